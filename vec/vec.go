@@ -2,13 +2,11 @@
 // and solver state, in float32 or float64.
 //
 // Vectors in one operation have the same length and element type. A mismatch is a programming
-// error and panics, as an index out of range does.
+// error and panics, as an index out of range does. Arithmetic allocates nothing, and gives the same
+// bits with every instruction set.
 package vec
 
-import (
-	"math"
-	"slices"
-)
+import "slices"
 
 // Vector is a vector of float32 or of float64.
 type Vector struct {
@@ -69,40 +67,69 @@ func (v *Vector) Clear() {
 
 // Copy sets v to x, which may have the other element type.
 func (v *Vector) Copy(x *Vector) {
-	for i := range v.Len() {
-		v.Set(i, x.At(i))
+	if v.Len() != x.Len() {
+		panic(mismatch)
 	}
+	copy(v.f32, x.f32)
+	copy(v.f64, x.f64)
+	convert(v.f32, x.f64)
+	convert(v.f64, x.f32)
 }
 
 // Scale multiplies v by a.
 func (v *Vector) Scale(a float64) {
-	for i := range v.Len() {
-		v.Set(i, a*v.At(i))
+	if v.f32 != nil {
+		scale32(v.f32, float32(a))
+		return
 	}
+	scale64(v.f64, a)
 }
 
 // AddScaled adds a·x to v.
-func (v *Vector) AddScaled(a float64, x *Vector) {
-	for i := range v.Len() {
-		v.Set(i, v.At(i)+a*x.At(i))
+func (v *Vector) AddScaled(a float64, x *Vector) { v.SetSum(v, a, x) }
+
+// SetSum sets v to x + a·y. Either of x and y may be v itself.
+func (v *Vector) SetSum(x *Vector, a float64, y *Vector) {
+	v.match(x)
+	v.match(y)
+	if v.f32 != nil {
+		sum32(v.f32, x.f32, y.f32, float32(a))
+		return
 	}
+	sum64(v.f64, x.f64, y.f64, a)
 }
 
-// Dot returns the inner product of v and x.
-func (v *Vector) Dot(x *Vector) float64 {
-	var sum float64
-	for i := range v.Len() {
-		sum += v.At(i) * x.At(i)
+// Multiply multiplies each element of v by the same element of x.
+func (v *Vector) Multiply(x *Vector) {
+	v.match(x)
+	if v.f32 != nil {
+		multiply32(v.f32, x.f32)
+		return
 	}
-	return sum
+	multiply64(v.f64, x.f64)
+}
+
+// Dot returns the inner product of v and x. Products and sums are float64 for both element types.
+func (v *Vector) Dot(x *Vector) float64 {
+	v.match(x)
+	if v.f32 != nil {
+		return dot32(v.f32, x.f32)
+	}
+	return dot64(v.f64, x.f64)
 }
 
 // Finite reports whether no element is NaN or infinite.
 func (v *Vector) Finite() bool {
-	for i := range v.Len() {
-		if x := v.At(i); math.IsNaN(x) || math.IsInf(x, 0) {
-			return false
-		}
+	if v.f32 != nil {
+		return finite32(v.f32)
 	}
-	return true
+	return finite64(v.f64)
+}
+
+const mismatch = "vec: the vectors differ in length or element type"
+
+func (v *Vector) match(x *Vector) {
+	if len(v.f32) != len(x.f32) || len(v.f64) != len(x.f64) {
+		panic(mismatch)
+	}
 }
