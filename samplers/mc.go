@@ -1,18 +1,36 @@
 package samplers
 
-import "gonum.org/v1/gonum/mathext"
+import "github.com/quasigrad/quasigrad/internal/normal"
 
 // MC is plain Monte Carlo: independent points.
 type MC struct{}
 
 // Fill implements [Sampler].
 func (MC) Fill(dst []float64, block Block) error {
-	seed := block.Key.Hash()
-	for i := range dst {
-		dst[i] = (float64(mix(seed+uint64(block.First*block.D+i)*golden)>>12) + 0.5) / (1 << 52)
-		if block.Normal {
-			dst[i] = mathext.NormalQuantile(dst[i])
-		}
+	if err := block.Check(len(dst)); err != nil {
+		return err
 	}
+	independent(dst, block.Key.Hash(), uint64(block.First)*uint64(block.D), block.Normal)
 	return nil
+}
+
+// Independent implements [Independent].
+func (MC) Independent() bool { return true }
+
+func (MC) String() string { return "mc" }
+
+// independent writes the seed's stream of independent numbers, from the given position on.
+func independent(dst []float64, seed, position uint64, gaussian bool) {
+	state := seed + position*golden
+	for len(dst) > 0 {
+		tile := dst[:min(len(dst), tileNumbers)]
+		for i := range tile {
+			state += golden
+			tile[i] = unit(mix(state))
+		}
+		if gaussian {
+			normal.Quantiles(tile)
+		}
+		dst = dst[len(tile):]
+	}
 }

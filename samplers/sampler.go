@@ -24,3 +24,9 @@ type Warner interface {
 	// Warning is one sentence for the user, or "".
 	Warning(n, d int) string
 }
+
+// Independent is a sampler that can vouch that the points of a set are mutually independent, as a
+// leave-one-out baseline needs.
+type Independent interface {
+	Independent() bool
+}
