@@ -1,4 +1,8 @@
 // Package gemm multiplies matrices.
+//
+// A product is cut into independent pieces of C. A piece packs a block of B into the level-2 cache,
+// where that pays, and sweeps it with a few rows of A at a time, read in place. There is no barrier
+// and no shared packing. The order of every sum follows from the Spec alone, never from the pieces.
 package gemm
 
 import (
@@ -18,35 +22,47 @@ type Spec struct {
 }
 
 // Product is a matrix product planned for one shape. One goroutine uses it at a time.
-type Product[T simd.Float] struct{ spec Spec }
+type Product[T simd.Float] struct {
+	loose   job
+	threads int
+	held    *heldJob // made by the first HoldB
+	heldB   *T
+}
 
 // New plans a product. Its result does not depend on threads.
-func New[T simd.Float](spec Spec, threads int) *Product[T] { return &Product[T]{spec} }
+func New[T simd.Float](spec Spec, threads int) *Product[T] {
+	return newAtLevel[T](spec, threads, simd.Active())
+}
+
+func newAtLevel[T simd.Float](spec Spec, threads int, level simd.Level) *Product[T] {
+	k := kernelsFor(level, int(unsafe.Sizeof(T(0))))
+	p := &Product[T]{loose: job{plan: newPlan(k.simplify(spec), k, threads, false)}, threads: threads}
+	scratch.reserve(p.loose.scratchBytes())
+	return p
+}
 
 // HoldB promises that B's contents stay the same until ReleaseB, so that Run may pack it once.
-func (p *Product[T]) HoldB(b *T) {}
+// The first call may allocate a copy of B, which the product keeps for the next. Results with and
+// without HoldB may differ in rounding.
+func (p *Product[T]) HoldB(b *T) {
+	if p.held == nil {
+		p.held = newHeldJob(&p.loose.plan, p.threads)
+	}
+	if p.held.packB {
+		p.held.hold(unsafe.Pointer(b))
+		p.heldB = b
+	}
+}
 
 // ReleaseB ends the promise of HoldB.
-func (p *Product[T]) ReleaseB() {}
+func (p *Product[T]) ReleaseB() { p.heldB = nil }
 
 // Run computes the product from the first elements of A, B and C. It allocates nothing.
+// C must not overlap A or B.
 func (p *Product[T]) Run(a, b, c *T) {
-	s := p.spec
-	at := func(base *T, l Layout, batch, row, col int) *T {
-		return (*T)(unsafe.Add(unsafe.Pointer(base), (batch*l.Batch+row*l.Row+col*l.Col)*int(unsafe.Sizeof(*base))))
+	j := &p.loose
+	if b == p.heldB && b != nil {
+		j = &p.held.job
 	}
-	for n := range s.Batch {
-		for i := range s.M {
-			for j := range s.N {
-				var sum T
-				for k := range s.K {
-					sum += *at(a, s.A, n, i, k) * *at(b, s.B, n, k, j)
-				}
-				if s.Accumulate {
-					sum += *at(c, s.C, n, i, j)
-				}
-				*at(c, s.C, n, i, j) = sum
-			}
-		}
-	}
+	j.run(unsafe.Pointer(a), unsafe.Pointer(b), unsafe.Pointer(c))
 }

@@ -1,0 +1,175 @@
+package gemm
+
+import (
+	"unsafe"
+
+	"github.com/quasigrad/quasigrad/internal/parallel"
+)
+
+// job runs a plan. Its pointers are set only while it runs on several threads, or uses scratch.
+type job struct {
+	plan
+	a, b, c unsafe.Pointer
+	scratch unsafe.Pointer // each worker's packed blocks, then the partial results
+	packed  panels         // all of B, if held
+}
+
+func (j *job) run(a, b, c unsafe.Pointer) {
+	if j.pieces() == 0 {
+		j.clear(c)
+		return
+	}
+	if j.swapped {
+		a, b = b, a
+	}
+	bytes := j.scratchBytes()
+	if bytes == 0 && j.pieces() == 1 && j.depth == j.K && j.group == j.Batch && !j.held {
+		j.runWhole(a, b, c)
+		return
+	}
+	var borrowed buffer
+	if bytes > 0 {
+		borrowed = scratch.borrow(bytes)
+	}
+	j.a, j.b, j.c, j.scratch = a, b, c, borrowed.first
+	parallel.For(j.threads, j.pieces(), j)
+	if j.kParts > 1 {
+		j.addPartials()
+	}
+	j.a, j.b, j.c, j.scratch = nil, nil, nil, nil
+	if bytes > 0 {
+		scratch.giveBack(borrowed)
+	}
+}
+
+// clear computes an empty product.
+func (j *job) clear(c unsafe.Pointer) {
+	if j.Accumulate || j.N <= 0 {
+		return
+	}
+	for n := range j.Batch {
+		for i := range j.M {
+			clear(unsafe.Slice((*byte)(unsafe.Add(c, n*j.C.Batch+i*j.C.Row)), j.N*j.size))
+		}
+	}
+}
+
+// runWhole is the short way for a product that is a single block, read in place.
+func (j *job) runWhole(a, b, c unsafe.Pointer) {
+	var s sweep
+	j.prepare(&s, &j.C)
+	s.a, s.b, s.c, s.k, s.accumulate = a, b, c, j.K, j.Accumulate
+	s.batch, s.height, s.width = j.Batch, j.M, j.N
+	j.sweep(&s)
+}
+
+// prepare sets the strides for A and B in place.
+func (j *job) prepare(s *sweep, c *Layout) {
+	s.aRow, s.aCol, s.aBatch = j.A.Row, j.A.Col, j.A.Batch
+	s.bRow, s.bCol, s.bBatch, s.bPanel = j.B.Row, j.B.Col, j.B.Batch, j.colUnit*j.B.Col
+	s.cRow, s.cCol, s.cBatch = c.Row, c.Col, c.Batch
+}
+
+// Do computes one piece: some rows and columns of some matrices, over a part of K.
+func (j *job) Do(piece, worker int) {
+	next := func(parts int) (part int) {
+		if parts > 1 {
+			piece, part = piece/parts, piece%parts
+		}
+		return part
+	}
+	rows := cut(j.M, j.rowUnit, j.rowParts, next(j.rowParts))
+	cols := cut(j.N, j.colUnit, j.colParts, next(j.colParts))
+	kPart := next(j.kParts)
+	ks, batches := cut(j.K, 16, j.kParts, kPart), cut(j.Batch, 1, j.batchParts, piece)
+
+	c, layout, accumulate := j.c, j.C, j.Accumulate
+	if j.kParts > 1 {
+		c, layout, accumulate = j.partial(kPart), Layout{j.M * j.N * j.size, j.N * j.size, j.size}, false
+	}
+	var s sweep
+	j.prepare(&s, &layout)
+	s.height, s.width = rows.len(), cols.len()
+	if j.packA {
+		s.packedA = unsafe.Add(j.scratch, worker*j.workerBytes)
+	}
+	for n := batches.from; n < batches.to; n += j.group {
+		s.batch = min(j.group, batches.to-n)
+		for k := ks.from; k < ks.to; k += j.depth {
+			s.k, s.accumulate = min(j.depth, ks.to-k), accumulate || k > ks.from
+			s.a = unsafe.Add(j.a, n*j.A.Batch+rows.from*j.A.Row+k*j.A.Col)
+			s.b = unsafe.Add(j.b, n*j.B.Batch+k*j.B.Row+cols.from*j.B.Col)
+			s.c = unsafe.Add(c, n*layout.Batch+rows.from*layout.Row+cols.from*layout.Col)
+			// The worker's next block is further along K, or else most likely in the next columns.
+			down, across := j.depth, 0
+			if k+j.depth >= ks.to {
+				down, across = ks.from-k, cols.len()
+			}
+			switch {
+			case j.held:
+				b := j.packed
+				s.useB(b, n*b.batch+cols.from/j.tileCols*b.next+k*b.row)
+				s.upcoming = uintptr(s.b) + uintptr(down*b.row+across/j.tileCols*b.next)
+			case j.packB:
+				s.upcoming = uintptr(s.b) + uintptr(down*j.B.Row+across*j.B.Col)
+				s.useB(j.packBlock(&s, worker), 0)
+			case j.streamB:
+				s.upcoming = uintptr(s.b) + uintptr(down*j.B.Row+across*j.B.Col)
+			}
+			j.sweep(&s)
+		}
+	}
+}
+
+// packBlock packs the sweep's block of B into the worker's scratch.
+func (j *job) packBlock(s *sweep, worker int) panels {
+	packed := panels{
+		first: unsafe.Add(j.scratch, worker*j.workerBytes+j.packedABytes),
+		row:   j.panelRow(), next: j.panelBytes(s.k),
+	}
+	j.pack(packed, s.b, j.B, s.k, s.width)
+	if s.batch > 1 && j.B.Batch != 0 {
+		packed.batch = ceilDiv(s.width, j.tileCols) * packed.next
+		for n, to := 1, packed; n < s.batch; n++ {
+			to.first = unsafe.Add(to.first, packed.batch)
+			j.pack(to, unsafe.Add(s.b, n*j.B.Batch), j.B, s.k, s.width)
+		}
+	}
+	return packed
+}
+
+func (j *job) partial(part int) unsafe.Pointer {
+	return unsafe.Add(j.scratch, j.threads*j.workerBytes+part*j.partialBytes)
+}
+
+// addPartials adds up the parts of a split sum, as the product of a row of ones with their stack.
+func (j *job) addPartials() {
+	one := unsafe.Pointer(&one64)
+	if j.size == 4 {
+		one = unsafe.Pointer(&one32)
+	}
+	t := block{a: one, rows: 1, k: j.kParts, bRow: j.partialBytes, count: 1, accumulate: j.Accumulate}
+	run := j.tileCols
+	if j.C.Col != j.size {
+		run = 1
+	}
+	t.bNext, t.cNext = run*j.size, run*j.C.Col
+	for row := range j.Batch * j.M {
+		b, c := unsafe.Add(j.partial(0), row*j.N*j.size), unsafe.Add(j.c, row/j.M*j.C.Batch+row%j.M*j.C.Row)
+		t.ahead = uintptr(b)
+		whole := j.N / run
+		if whole > 0 {
+			t.b, t.c, t.cols, t.count = b, c, run, whole
+			j.tile(&t)
+		}
+		if rest := j.N - whole*run; rest > 0 {
+			t.b, t.c, t.cols, t.count = unsafe.Add(b, whole*t.bNext), unsafe.Add(c, whole*t.cNext), rest, 1
+			j.tile(&t)
+		}
+	}
+}
+
+var (
+	one32 float32 = 1
+	one64 float64 = 1
+)
