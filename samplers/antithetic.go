@@ -1,5 +1,13 @@
 package samplers
 
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/quasigrad/quasigrad/internal/normal"
+)
+
 // Antithetic makes independent pairs of opposite points: rows 2k and 2k+1 are x and -x, or u and
 // 1 - u. A pair integrates every odd function exactly. N counts both points, and must be even.
 type Antithetic struct{}
@@ -24,6 +32,39 @@ func (s Antithetic) Fill(dst []float64, block Block) error {
 }
 
 func (Antithetic) String() string { return "antithetic" }
+
+// InverseLength makes independent pairs of normal points in opposite directions, whose lengths are
+// opposite quantiles of the χ distribution F: x is paired with -x·F⁻¹(1 - F(‖x‖))/‖x‖ (Rowland et
+// al., 2018, Algorithm 1). Rows 2k and 2k+1 are a pair, and N must be even.
+type InverseLength struct{}
+
+// Fill implements [Sampler].
+func (s InverseLength) Fill(dst []float64, block Block) error {
+	if err := block.checkPaired(len(dst), s.String()); err != nil {
+		return err
+	}
+	leaders, pair := block.leaders(dst)
+	independent(leaders, block.Key.Hash(), uint64(pair)*uint64(block.D), true)
+	block.spreadPairs(dst, invertLength)
+	block.fromNormal(dst)
+	return nil
+}
+
+func (InverseLength) String() string { return "inverse-length" }
+
+func invertLength(dst, x []float64) {
+	r := length(x)
+	floats.ScaleTo(dst, -normal.OppositeLength(r, len(x))/r, x)
+}
+
+func length(x []float64) float64 { return math.Sqrt(floats.Dot(x, x)) }
+
+// fromNormal turns normal points into the kind that the block asks for.
+func (b Block) fromNormal(points []float64) {
+	if !b.Normal {
+		normal.Probabilities(points)
+	}
+}
 
 // leaders returns the start of dst, with one row for each pair that dst has a point of, and the
 // index of the first of those pairs.

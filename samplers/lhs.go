@@ -93,6 +93,5 @@ func (p *permutation) at(i uint64) uint64 {
 			break
 		}
 	}
-	i += p.rotation
-	return min(i, i-p.n) // the difference wraps around unless i ≥ n
+	return addModulo(i, p.rotation, p.n)
 }
