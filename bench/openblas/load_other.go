@@ -1,0 +1,9 @@
+//go:build !linux
+
+package openblas
+
+import "errors"
+
+func load() (*Library, error) {
+	return nil, errors.New("the comparison with OpenBLAS runs only on Linux")
+}
