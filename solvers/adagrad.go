@@ -16,13 +16,17 @@ type AdaGrad struct {
 	Rate     float64  // 0 means 0.1
 	Epsilon  float64  // 0 means 1e-10
 	Schedule Schedule // nil means Constant
+	AutoStop bool     // ends the run, at a mean of its iterates, once the gradient is within its sampling error
 }
 
 func (AdaGrad) String() string { return "adagrad" }
 
+// StopsItself implements [SelfStopping].
+func (a AdaGrad) StopsItself() bool { return a.AutoStop }
+
 // Start implements [Solver].
 func (a AdaGrad) Start(p Problem) (Run, error) {
-	run := &firstOrder{rule: update.AdaGrad, schedule: a.Schedule}
+	run := &firstOrder{rule: update.AdaGrad, schedule: a.Schedule, autoStop: a.AutoStop}
 	run.fill = func(scalars []float64, _, factor, _ float64) {
 		scalars[0], scalars[1] = cmp.Or(a.Rate, 0.1)*factor, max(cmp.Or(a.Epsilon, 1e-10), leastEpsilon(p.Theta))
 	}

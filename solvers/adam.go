@@ -20,15 +20,19 @@ type Adam struct {
 	Beta2    float64  // 0 means 0.999
 	Epsilon  float64  // 0 means 1e-8
 	Schedule Schedule // nil means Constant
+	AutoStop bool     // ends the run, at a mean of its iterates, once the gradient is within its sampling error
 }
 
 func (Adam) String() string { return "adam" }
+
+// StopsItself implements [SelfStopping].
+func (a Adam) StopsItself() bool { return a.AutoStop }
 
 // Start implements [Solver].
 func (a Adam) Start(p Problem) (Run, error) {
 	rate, epsilon := cmp.Or(a.Rate, 1e-3), cmp.Or(a.Epsilon, 1e-8)
 	beta1, beta2 := cmp.Or(a.Beta1, 0.9), cmp.Or(a.Beta2, 0.999)
-	run := &firstOrder{rule: update.Adam, schedule: a.Schedule}
+	run := &firstOrder{rule: update.Adam, schedule: a.Schedule, autoStop: a.AutoStop}
 	run.fill = func(scalars []float64, t, factor, damping float64) {
 		root := math.Sqrt(1 - math.Pow(beta2, t))
 		copy(scalars, []float64{

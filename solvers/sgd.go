@@ -16,13 +16,17 @@ type SGD struct {
 	Rate     float64  // 0 means 0.01
 	Momentum float64  // in [0, 1)
 	Schedule Schedule // nil means Constant
+	AutoStop bool     // ends the run, at a mean of its iterates, once the gradient is within its sampling error
 }
 
 func (SGD) String() string { return "sgd" }
 
+// StopsItself implements [SelfStopping].
+func (s SGD) StopsItself() bool { return s.AutoStop }
+
 // Start implements [Solver].
 func (s SGD) Start(p Problem) (Run, error) {
-	run := &firstOrder{rule: update.SGD, schedule: s.Schedule}
+	run := &firstOrder{rule: update.SGD, schedule: s.Schedule, autoStop: s.AutoStop}
 	if s.Momentum != 0 {
 		run.rule = update.Momentum
 	}
