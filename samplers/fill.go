@@ -61,8 +61,8 @@ func roundDown(dst []float32, src []float64) {
 }
 
 // NormalQuantiles replaces each u by the standard normal quantile Φ⁻¹(u), to a relative error of
-// about 10⁻¹⁵ before any rounding to float32, however small u is. 0 and 1 become -Inf and +Inf, and
-// anything outside [0, 1] becomes NaN.
+// about 10⁻¹⁵ before any rounding to float32, for u down to 10⁻³⁰⁷. 0 and 1 become -Inf and +Inf,
+// and anything outside [0, 1] becomes NaN.
 func NormalQuantiles[T float32 | float64](values []T) {
 	if wide, ok := any(values).([]float64); ok {
 		normal.Quantiles(wide)

@@ -104,23 +104,45 @@ func plainSobol(tile []float64, d int, first uint32, table *sobol.Table, offset 
 // linearSobol scrambles the direction numbers in place of the points, as the map is linear.
 // Direction k has only k+1 digits, so the first 2^m points need only m columns of the matrix.
 func linearSobol(tile []float64, stride, d int, first uint32, table *sobol.Table, hash uint64) {
-	digits := bits.Len32(first + uint32(len(tile)/stride-1))
-	var columns, directions [sobol.Digits]uint64
+	moves := uint32(len(tile)/stride - 1)
+	last := first + moves
+	// The moves between the tile's rows use the early directions, and at most one other.
+	early, other := bits.Len32(moves), bits.Len32(first^last)-1
+	var matrix, directions [sobol.Digits]uint64
+	columns := matrix[:bits.Len32(last)]
 	for j := range d {
 		seed := random(hash, uint64(j))
-		x := mix(seed)
-		for k := range digits {
-			columns[k] = (random(seed, uint64(k)) | 1<<63) >> k
-			var direction uint64
-			for rest := table.Direction(k, j); rest != 0; rest &= rest - 1 {
-				direction ^= columns[bits.TrailingZeros32(rest)%sobol.Digits]
-			}
-			directions[k] = direction
-			x ^= direction * uint64((first^first>>1)>>k&1)
+		for k := range columns {
+			columns[k] = (random(seed, uint64(k)) | 1<<63) >> (k % sobol.Digits)
 		}
-		for at, index := j, first; at < len(tile); at, index = at+stride, index+1 {
-			tile[at] = unit(x)
-			x ^= directions[bits.TrailingZeros32(index+1)%sobol.Digits]
+		for k := range early {
+			directions[k] = combine(columns[:k+1], table.Direction(k, j))
 		}
+		if other >= early {
+			directions[other] = combine(columns, table.Direction(other, j))
+		}
+		x := mix(seed) ^ combine(columns, table.Point(first, j))
+		walk(tile[j:], stride, first, x, &directions)
+	}
+}
+
+// combine adds up, modulo 2, the columns that the bits of digits choose.
+func combine(columns []uint64, digits uint32) (sum uint64) {
+	for _, column := range columns {
+		sum ^= column & -uint64(digits&1)
+		digits >>= 1
+	}
+	return sum
+}
+
+// walk writes one coordinate of successive points, from x at the given index. Inlined, its loop
+// runs out of registers.
+//
+//go:noinline
+func walk(column []float64, stride int, index uint32, x uint64, directions *[sobol.Digits]uint64) {
+	for at := uint(0); at < uint(len(column)); at += uint(stride) {
+		column[at] = unit(x)
+		index++
+		x ^= directions[bits.TrailingZeros32(index)%sobol.Digits]
 	}
 }

@@ -3,7 +3,13 @@ package sobol
 import (
 	"math"
 	"math/bits"
+
+	"github.com/quasigrad/quasigrad/internal/simd"
 )
+
+//go:generate go run -C asmgen . -kernel nested -pkg sobol -out ../nested_amd64.s
+
+var vectorised = simd.Active() == simd.AVX2 || simd.Active() == simd.AVX512
 
 // lanes is how many dimensions the vector kernel scrambles at once.
 const lanes = 8
@@ -14,7 +20,11 @@ type Seed [6]uint32
 // Nested writes the first d coordinates of the points from index first on to dst, whose rows are
 // stride apart, under a nested scramble. The values are odd multiples of 2^-53.
 func (t *Table) Nested(dst []float64, stride, d int, first uint32, seed *Seed) {
-	t.nestedPortable(dst, stride, d, first, seed)
+	if vectorised {
+		t.nestedVector(dst, stride, d, first, seed)
+	} else {
+		t.nestedPortable(dst, stride, d, first, seed)
+	}
 }
 
 // nestedPortable permutes the digits x of each coordinate in rounds of x·odd + any and

@@ -1,0 +1,5 @@
+//go:build !amd64
+
+package normal
+
+func quantilesVector(values []float64) { quantilesPortable(values) }
