@@ -1,0 +1,9 @@
+//go:build !unix && !windows
+
+package jit
+
+import "errors"
+
+func executable([]byte) (entry *byte, release func(), err error) {
+	return nil, nil, errors.ErrUnsupported
+}

@@ -1,0 +1,82 @@
+package vmath
+
+import (
+	"unsafe"
+
+	"github.com/quasigrad/quasigrad/internal/scalar"
+	"github.com/quasigrad/quasigrad/internal/simd"
+)
+
+// Block is a multiple of the number of lanes in a vector at every level.
+const Block = 16
+
+// Kernel applies one operation to n elements: dst[i] = op(a[i], b[i], c[i]). Arguments past the
+// operation's arity are ignored, and dst may be one of the arguments.
+type Kernel[T simd.Float] func(dst, a, b, c *T, n int)
+
+// kernels holds the assembly of one level.
+type kernels struct {
+	single [scalar.Count]Kernel[float32]
+	double [scalar.Count]Kernel[float64]
+}
+
+// Lookup returns the kernel of an operation at a level that this machine supports.
+func Lookup[T simd.Float](level simd.Level, op scalar.Op) Kernel[T] {
+	if table := assembly[level]; table != nil {
+		kernel, ok := any(table.single[op]).(Kernel[T])
+		if !ok {
+			kernel = any(table.double[op]).(Kernel[T])
+		}
+		if kernel != nil {
+			return kernel
+		}
+	}
+	return portable[T](op)
+}
+
+// portable is the Go twin of a kernel.
+func portable[T simd.Float](op scalar.Op) Kernel[T] {
+	return func(dst, a, b, c *T, n int) {
+		switch op.Arity() {
+		case 1:
+			b, c = a, a
+		case 2:
+			c = a
+		}
+		evaluate(op, unsafe.Slice(dst, n), unsafe.Slice(a, n), unsafe.Slice(b, n), unsafe.Slice(c, n))
+	}
+}
+
+func evaluate[T simd.Float](op scalar.Op, dst, a, b, c []T) {
+	a, b, c = a[:len(dst)], b[:len(dst)], c[:len(dst)]
+	switch op {
+	case scalar.Neg:
+		for i := range dst {
+			dst[i] = -a[i]
+		}
+	case scalar.Add:
+		for i := range dst {
+			dst[i] = a[i] + b[i]
+		}
+	case scalar.Sub:
+		for i := range dst {
+			dst[i] = a[i] - b[i]
+		}
+	case scalar.Mul:
+		for i := range dst {
+			dst[i] = a[i] * b[i]
+		}
+	case scalar.Div:
+		for i := range dst {
+			dst[i] = a[i] / b[i]
+		}
+	case scalar.Max:
+		for i := range dst {
+			dst[i] = max(a[i], b[i])
+		}
+	default:
+		for i := range dst {
+			dst[i] = T(op.Eval(float64(a[i]), float64(b[i]), float64(c[i])))
+		}
+	}
+}

@@ -1,0 +1,5 @@
+package vmath
+
+import "github.com/quasigrad/quasigrad/internal/simd"
+
+var assembly map[simd.Level]*kernels
