@@ -2,8 +2,12 @@ package samplers_test
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"testing"
+
+	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/quasigrad/quasigrad/samplers"
 )
@@ -41,10 +45,32 @@ func BenchmarkNormals(b *testing.B) {
 	}
 }
 
-func named(t testing.TB, name string) samplers.Sampler {
-	s, err := samplers.Named(name)
-	if err != nil {
-		t.Fatal(err)
+// BenchmarkVariance reports how many times lower than Monte Carlo's each sampler's variance is,
+// with 64 normal points in 32 dimensions.
+func BenchmarkVariance(b *testing.B) {
+	const n, d = 64, 32
+	along := func(z []float64) float64 { return floats.Sum(z) / math.Sqrt(d) }
+	for _, integrand := range []struct {
+		name string
+		f    func([]float64) float64
+	}{
+		{"exp", func(z []float64) float64 { return math.Exp(along(z) / 4) }},
+		{"square", func(z []float64) float64 { return floats.Dot(z, z) }},
+		{"step", func(z []float64) float64 { return max(0, math.Copysign(1, along(z)-1)) }},
+		{"cos", func(z []float64) float64 { return math.Cos(3 * along(z)) }},
+	} {
+		standardError := func(b *testing.B, s samplers.Sampler) float64 {
+			integral, err := samplers.Integrate(b.Context(), integrand.f, d, samplers.IntegrateOptions{Sampler: s, Normal: true, N: n, Replicates: 4000})
+			require.NoError(b, err)
+			return integral.StandardError
+		}
+		baseline := standardError(b, samplers.MC{})
+		for _, name := range []string{"sobol", "lattice", "halton", "lhs", "antithetic", "inverse-length", "orthogonal", "orthogonal-antithetic", "orthogonal-coupled"} {
+			b.Run(integrand.name+"/"+name, func(b *testing.B) {
+				for b.Loop() {
+					b.ReportMetric(math.Pow(baseline/standardError(b, named(b, name)), 2), "times")
+				}
+			})
+		}
 	}
-	return s
 }

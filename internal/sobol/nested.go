@@ -33,7 +33,9 @@ func (t *Table) Nested(dst []float64, stride, d int, first uint32, seed *Seed) {
 // One round of x·odd + any already gives two points the joint law that Owen's scramble gives them:
 // the first is uniform, and their difference is a uniform odd multiple of the same power of two as
 // before. So the variance is Owen's. The other rounds break up the relations among three or more
-// points. Points differ within 32 digits, so the 20 digits after those are simply random.
+// points. They do so poorly in the first digits, so the third to fifth are also flipped by a bit of
+// their own for each string of earlier digits, which makes sets of up to 32 points exactly Owen's.
+// Points differ within 32 digits, so the 20 digits after those are simply random.
 func (t *Table) nestedPortable(dst []float64, stride, d int, first uint32, seed *Seed) {
 	if len(dst) == 0 {
 		return
@@ -42,14 +44,15 @@ func (t *Table) nestedPortable(dst []float64, stride, d int, first uint32, seed 
 		salt := mix(uint32(j) ^ seed[0])
 		odd, add := mix(salt+seed[1])|1, mix(salt+seed[2])
 		even, addAgain := mix(salt+seed[3])&^1, mix(salt+seed[4])
-		salt += seed[5]
+		tree := mix(salt + seed[5])
 		x, index := t.Point(first, j), first
 		for at := j; ; {
 			y := x*odd + add
 			y ^= y * even
 			y = y*mixFirst + addAgain
 			y ^= y * lastEven
-			fraction := uint64(bits.Reverse32(y))<<20 | uint64(mix(x+salt)>>12)
+			y ^= tree>>(4|x&3)&1<<2 | tree>>(8|x&7)&1<<3 | tree>>(16|x&15)&1<<4
+			fraction := uint64(bits.Reverse32(y))<<20 | uint64(mix(x+tree)>>12)
 			dst[at] = math.Float64frombits(0x3ff<<52|fraction) - (1 - 0x1p-53)
 			if at += stride; at >= len(dst) {
 				break

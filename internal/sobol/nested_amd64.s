@@ -62,6 +62,42 @@ DATA almostOne<>+16(SB)/8, $0x3fefffffffffffff
 DATA almostOne<>+24(SB)/8, $0x3fefffffffffffff
 GLOBL almostOne<>(SB), RODATA|NOPTR, $32
 
+DATA digit2<>+0(SB)/8, $0x0000000400000004
+DATA digit2<>+8(SB)/8, $0x0000000400000004
+DATA digit2<>+16(SB)/8, $0x0000000400000004
+DATA digit2<>+24(SB)/8, $0x0000000400000004
+GLOBL digit2<>(SB), RODATA|NOPTR, $32
+
+DATA before2<>+0(SB)/8, $0x0000000300000003
+DATA before2<>+8(SB)/8, $0x0000000300000003
+DATA before2<>+16(SB)/8, $0x0000000300000003
+DATA before2<>+24(SB)/8, $0x0000000300000003
+GLOBL before2<>(SB), RODATA|NOPTR, $32
+
+DATA digit3<>+0(SB)/8, $0x0000000800000008
+DATA digit3<>+8(SB)/8, $0x0000000800000008
+DATA digit3<>+16(SB)/8, $0x0000000800000008
+DATA digit3<>+24(SB)/8, $0x0000000800000008
+GLOBL digit3<>(SB), RODATA|NOPTR, $32
+
+DATA before3<>+0(SB)/8, $0x0000000700000007
+DATA before3<>+8(SB)/8, $0x0000000700000007
+DATA before3<>+16(SB)/8, $0x0000000700000007
+DATA before3<>+24(SB)/8, $0x0000000700000007
+GLOBL before3<>(SB), RODATA|NOPTR, $32
+
+DATA digit4<>+0(SB)/8, $0x0000001000000010
+DATA digit4<>+8(SB)/8, $0x0000001000000010
+DATA digit4<>+16(SB)/8, $0x0000001000000010
+DATA digit4<>+24(SB)/8, $0x0000001000000010
+GLOBL digit4<>(SB), RODATA|NOPTR, $32
+
+DATA before4<>+0(SB)/8, $0x0000000f0000000f
+DATA before4<>+8(SB)/8, $0x0000000f0000000f
+DATA before4<>+16(SB)/8, $0x0000000f0000000f
+DATA before4<>+24(SB)/8, $0x0000000f0000000f
+GLOBL before4<>(SB), RODATA|NOPTR, $32
+
 // func nestedAVX2(dst *float64, stride int, rows int, directions *uint32, width int, column uint32, first uint32, seed *[6]uint32)
 // Requires: AVX, AVX2, BMI
 TEXT ·nestedAVX2(SB), NOSPLIT, $0-56
@@ -133,6 +169,14 @@ TEXT ·nestedAVX2(SB), NOSPLIT, $0-56
 	VPXOR        lastBit<>+0(SB), Y3, Y3
 	VPBROADCASTD 20(DI), Y5
 	VPADDD       Y0, Y5, Y5
+	VPSRLD       $0x10, Y5, Y0
+	VPXOR        Y0, Y5, Y5
+	VPMULLD      mixFirst<>+0(SB), Y5, Y5
+	VPSRLD       $0x0d, Y5, Y0
+	VPXOR        Y0, Y5, Y5
+	VPMULLD      mixSecond<>+0(SB), Y5, Y5
+	VPSRLD       $0x10, Y5, Y0
+	VPXOR        Y0, Y5, Y5
 	VMOVDQU      reversedNibbles<>+0(SB), Y0
 	VPSLLD       $0x04, Y0, Y6
 
@@ -160,6 +204,24 @@ row:
 	VPMULLD mixFirst<>+0(SB), Y8, Y8
 	VPADDD  Y4, Y8, Y8
 	VPMULLD lastEven<>+0(SB), Y8, Y9
+	VPXOR   Y9, Y8, Y8
+	VPAND   before2<>+0(SB), Y7, Y9
+	VPOR    digit2<>+0(SB), Y9, Y9
+	VPSRLVD Y9, Y5, Y9
+	VPSLLD  $0x02, Y9, Y9
+	VPAND   digit2<>+0(SB), Y9, Y9
+	VPXOR   Y9, Y8, Y8
+	VPAND   before3<>+0(SB), Y7, Y9
+	VPOR    digit3<>+0(SB), Y9, Y9
+	VPSRLVD Y9, Y5, Y9
+	VPSLLD  $0x03, Y9, Y9
+	VPAND   digit3<>+0(SB), Y9, Y9
+	VPXOR   Y9, Y8, Y8
+	VPAND   before4<>+0(SB), Y7, Y9
+	VPOR    digit4<>+0(SB), Y9, Y9
+	VPSRLVD Y9, Y5, Y9
+	VPSLLD  $0x04, Y9, Y9
+	VPAND   digit4<>+0(SB), Y9, Y9
 	VPXOR   Y9, Y8, Y8
 	VPADDD  Y5, Y7, Y9
 	VPSRLD  $0x10, Y9, Y10

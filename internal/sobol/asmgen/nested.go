@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"math"
 
 	"github.com/mmcloughlin/avo/build"
@@ -23,6 +24,11 @@ func nested() {
 		one         = constant("one", math.Float64bits(1))
 		almostOne   = constant("almostOne", math.Float64bits(1-0x1p-53))
 	)
+	var thisDigit, earlierDigits [5]operand.Mem
+	for digit := 2; digit <= 4; digit++ {
+		thisDigit[digit] = constant(fmt.Sprint("digit", digit), bothHalves<<digit)
+		earlierDigits[digit] = constant(fmt.Sprint("before", digit), (1<<digit-1)*bothHalves)
+	}
 	xorShift := func(x reg.VecVirtual, by uint8) {
 		shifted := build.YMM()
 		build.VPSRLD(operand.U8(by), x, shifted)
@@ -70,7 +76,7 @@ func nested() {
 	build.VPOR(lastBit, odd, odd)
 	build.VPOR(lastBit, even, even)
 	build.VPXOR(lastBit, even, even)
-	salt = salted(5)
+	tree := mix(salted(5))
 	toLow, toHigh := build.YMM(), build.YMM()
 	build.VMOVDQU(reversed, toLow)
 	build.VPSLLD(operand.U8(4), toLow, toHigh)
@@ -103,7 +109,16 @@ func nested() {
 	build.VPMULLD(mixFirst, y, y)
 	build.VPADDD(addAgain, y, y)
 	xorProduct(y, lastEven)
-	build.VPADDD(salt, x, tail)
+	for digit := uint8(2); digit <= 4; digit++ {
+		flip := build.YMM()
+		build.VPAND(earlierDigits[digit], x, flip)
+		build.VPOR(thisDigit[digit], flip, flip)
+		build.VPSRLVD(flip, tree, flip)
+		build.VPSLLD(operand.U8(digit), flip, flip)
+		build.VPAND(thisDigit[digit], flip, flip)
+		build.VPXOR(flip, y, y)
+	}
+	build.VPADDD(tree, x, tail)
 	mix(tail)
 
 	build.Comment("Reverse the bits: the bytes, then each nibble by table.")
