@@ -2,6 +2,10 @@
 package backend
 
 import (
+	"cmp"
+	"errors"
+	"fmt"
+
 	"gorgonia.org/tensor"
 
 	"github.com/quasigrad/quasigrad/vec"
@@ -26,3 +30,17 @@ type Options struct {
 
 // DefaultMemoryLimit is 8 GiB.
 const DefaultMemoryLimit = 8 << 30
+
+// ErrTooLarge marks a program that is refused for its size.
+var ErrTooLarge = errors.New("over the memory limit")
+
+// CheckMemory refuses a program that needs more elements than fit in the limit.
+func (o Options) CheckMemory(elements float64) error {
+	const mebibyte = 1 << 20
+	bytes, limit := elements*float64(o.Dtype.Size()), float64(cmp.Or(o.MemoryLimit, DefaultMemoryLimit))
+	if bytes > limit {
+		return fmt.Errorf("the model needs at least %.1f MiB, %w of %.1f MiB; use a smaller batch or fewer samples, "+
+			"let long loops recompute, or raise the limit", bytes/mebibyte, ErrTooLarge, limit/mebibyte)
+	}
+	return nil
+}

@@ -4,8 +4,7 @@
 package plan
 
 import (
-	"cmp"
-	"fmt"
+	"slices"
 
 	"gorgonia.org/tensor"
 
@@ -101,16 +100,12 @@ func New(f *ir.Func, options backend.Options) (*Plan, error) {
 	}); err != nil {
 		return nil, err
 	}
-	elements := int64(p.Arena)
-	for _, sizes := range [][]int{p.Inputs, p.Outputs} {
-		for _, size := range sizes {
-			elements += int64(size)
-		}
+	elements := float64(p.Arena)
+	for _, size := range slices.Concat(p.Inputs, p.Outputs) {
+		elements += float64(size)
 	}
-	bytes, limit := elements*int64(options.Dtype.Size()), cmp.Or(options.MemoryLimit, backend.DefaultMemoryLimit)
-	if bytes > limit {
-		return nil, fmt.Errorf("the model needs %.1f MiB, over the memory limit of %.1f MiB; "+
-			"use a smaller batch or fewer samples, let long loops recompute, or raise the limit", float64(bytes)/(1<<20), float64(limit)/(1<<20))
+	if err := options.CheckMemory(elements); err != nil {
+		return nil, err
 	}
 	return p, nil
 }

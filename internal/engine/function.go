@@ -1,0 +1,74 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/quasigrad/quasigrad/internal/autodiff"
+	"github.com/quasigrad/quasigrad/internal/ir"
+	"github.com/quasigrad/quasigrad/internal/passes"
+	"github.com/quasigrad/quasigrad/internal/scalar"
+)
+
+// function returns the IR of an answer, over the instance's inputs.
+func (in *instance) function(want answer) *ir.Func {
+	g := &ir.Graph{}
+	params, perSample := in.perSample(g)
+	if want == outputs {
+		return &ir.Func{Params: params, Results: perSample}
+	}
+	losses := g.Reshape(perSample[0], in.samples, perSample[0].Shape.Size()/in.samples)
+	if in.weights != nil {
+		weights := g.Param(ir.Shape{in.weights.Len()})
+		params, losses = append(params, weights), g.Where(weights, g.Mul(weights, losses))
+	}
+	losses = g.ReduceAxes(scalar.Add, losses, 1)
+	mean := g.Mean(losses)
+	if want == loss {
+		return &ir.Func{Params: params, Results: []*ir.Node{mean}}
+	}
+	surrogate := mean
+	if in.score > 0 && len(perSample) > 1 {
+		surrogate = g.Add(mean, g.Mean(g.Mul(g.Stop(in.advantages(g, losses)), perSample[1])))
+	}
+	f := &ir.Func{Params: params, Results: []*ir.Node{mean, autodiff.Grad(g, surrogate, params[0])[0]}}
+	if want == gradient {
+		return f
+	}
+
+	// The product is the change of the gradient as θ moves, stopped paths included.
+	f, g = passes.StripStops(f), &ir.Graph{}
+	params = g.Params(append(slices.Clone(f.Params), f.Params[0]))
+	results := g.Inline(f, params)
+	change := autodiff.Forward(g, results[1:], params[:1], params[len(params)-1:])
+	return &ir.Func{Params: params, Results: append(results, change...)}
+}
+
+// perSample returns new parameters for the model's inputs, and its results with a leading sample axis.
+func (in *instance) perSample(g *ir.Graph) (params, results []*ir.Node) {
+	m := in.model
+	params = g.Params(m.Func.Params)
+	for i, noise := range m.Noise {
+		if !noise.Stacked && in.samples > 1 {
+			params[1+len(m.Data)+i] = g.Param(in.axis.Shape(noise.Shape))
+		}
+	}
+	results = passes.Batch(g, m.Func, params, in.axis)
+	for i, result := range results {
+		if len(result.Shape) == len(m.Func.Results[i].Shape) {
+			result = in.axis.Spread(g, result)
+		}
+		results[i] = in.axis.Move(g, result, 0)
+	}
+	return params, results
+}
+
+// advantages subtracts from each loss the mean of those in the other independent point sets.
+func (in *instance) advantages(g *ir.Graph, losses *ir.Node) *ir.Node {
+	if in.score == 1 {
+		return losses
+	}
+	each := in.samples / in.score
+	sets := g.Reshape(losses, in.score, each)
+	others := g.Sub(g.Sum(sets), g.Reduce(scalar.Add, sets, ir.Shape{in.score, 1}))
+	return g.Reshape(g.Sub(sets, g.Scale(others, 1/float64(in.samples-each))), in.samples)
+}

@@ -1,0 +1,142 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/quasigrad/quasigrad/estimators"
+	"github.com/quasigrad/quasigrad/internal/backend"
+	"github.com/quasigrad/quasigrad/internal/fragment"
+	"github.com/quasigrad/quasigrad/internal/ir"
+	"github.com/quasigrad/quasigrad/internal/model"
+	"github.com/quasigrad/quasigrad/internal/passes"
+	"github.com/quasigrad/quasigrad/internal/tape"
+	"github.com/quasigrad/quasigrad/internal/values"
+	"github.com/quasigrad/quasigrad/vec"
+)
+
+// answer is what a program computes.
+type answer int
+
+const (
+	loss     answer = iota
+	gradient        // the loss and its gradient
+	product         // those, and the Hessian times a direction
+	outputs         // each output of the model, for each sample
+	answers
+)
+
+// instance is a model built for one size, with its programs and the inputs that they share.
+type instance struct {
+	size
+	model *model.Model
+	axis  passes.SampleAxis
+	// inputs are θ, the data, the noise, the level and the levels' weights, as far as there are any.
+	// They have room for a direction.
+	inputs         []*vec.Vector
+	level, weights *vec.Vector
+	outputs        [3]*vec.Vector
+	noise          *noiseFeed
+	data           dataFeed
+	programs       [answers]backend.Program
+	crew           crew
+}
+
+// vectorBytes is the narrowest vector register. Fewer samples than fill one go on the first axis.
+const vectorBytes = 32
+
+func (e *Engine) instance(s size) (*instance, error) {
+	if known, ok := e.instances[s]; ok {
+		return known, nil
+	}
+	m, err := e.build(s)
+	if err != nil {
+		return nil, err
+	}
+	in := &instance{size: s, model: m, axis: passes.SampleAxis{Count: s.samples}, inputs: []*vec.Vector{nil}}
+	in.axis.Last = e.Compile != nil && s.samples*int(m.Dtype.Size()) >= vectorBytes &&
+		!slices.ContainsFunc(m.Noise, func(n model.Noise) bool { return n.Stacked || isPerItem(m, n) })
+	if err := e.checkFeeds(m); err != nil {
+		return nil, err
+	}
+	input := func(length int) *vec.Vector {
+		in.inputs = append(in.inputs, values.Zeros(m.Dtype, length))
+		return in.inputs[len(in.inputs)-1]
+	}
+	in.data = dataFeed{source: e.Data, threads: e.Options.Threads}
+	for _, field := range m.Data {
+		in.data.add(field.Name, input(fragment.Shape(field.Node).Size()), s.rows)
+	}
+	in.noise = newNoiseFeed(s, in.axis.Last, e.Options.Threads)
+	for _, noise := range m.Noise {
+		in.noise.add(noise, isPerItem(m, noise), input(s.samples*noise.Shape.Size()))
+	}
+	if m.Levels != nil {
+		if in.level = input(1); m.Levels.Prefix {
+			in.weights = input(m.Levels.Count)
+		}
+	}
+	in.inputs, in.outputs[0] = slices.Grow(in.inputs, 1), values.Zeros(m.Dtype, 1)
+	e.instances[s] = in
+	return in, nil
+}
+
+// checkFeeds applies the memory limit to the inputs, before they are allocated.
+func (e *Engine) checkFeeds(m *model.Model) error {
+	elements := float64(m.Dim)
+	for _, field := range m.Data {
+		elements += float64(fragment.Shape(field.Node).Size())
+	}
+	for _, noise := range m.Noise {
+		elements += float64(m.Samples) * float64(noise.Shape.Size())
+	}
+	return e.Options.CheckMemory(elements)
+}
+
+// feed sets the inputs for a query on the given rows.
+func (in *instance) feed(q *estimators.Query, rows []int) error {
+	in.inputs[0] = q.Theta
+	if err := in.data.fill(rows, q.Batch); err != nil {
+		return err
+	}
+	return in.noise.fill(q.Sampler, q.Noise)
+}
+
+// program returns the program for an answer, which it compiles on first use.
+func (e *Engine) program(in *instance, want answer) (backend.Program, error) {
+	if in.programs[want] != nil {
+		return in.programs[want], nil
+	}
+	var err error
+	in.programs[want], err = e.compile(in, want, e.Options.Threads)
+	return in.programs[want], err
+}
+
+func (e *Engine) compile(in *instance, want answer, threads int) (backend.Program, error) {
+	if e.Compile == nil {
+		return e.compileTape(in, want)
+	}
+	var f *ir.Func
+	if err := ir.Catch(func() { f = in.function(want) }); err != nil {
+		return nil, err
+	}
+	options := e.Options
+	if options.Threads = threads; in.axis.Last {
+		options.Lanes = in.samples
+	}
+	return e.Compile(f, options)
+}
+
+func (e *Engine) compileTape(in *instance, want answer) (backend.Program, error) {
+	if want == product || in.score > 0 {
+		return nil, fmt.Errorf("%w: the tape backend has only pathwise first derivatives", estimators.ErrUnsupported)
+	}
+	own, err := e.build(in.size)
+	switch {
+	case err != nil:
+		return nil, err
+	case want == outputs:
+		return tape.Outputs(own)
+	}
+	return tape.Loss(own, want == gradient)
+}

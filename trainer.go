@@ -1,0 +1,148 @@
+package quasigrad
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/quasigrad/quasigrad/estimators"
+	"github.com/quasigrad/quasigrad/graph"
+	"github.com/quasigrad/quasigrad/samplers"
+	"github.com/quasigrad/quasigrad/solvers"
+	"github.com/quasigrad/quasigrad/vec"
+)
+
+// Trainer is a run that its caller steps. One goroutine uses it at a time.
+type Trainer struct {
+	*settings
+	model     *Objective // nil under Minimize
+	objective *meter
+	source    estimators.Source
+	run       solvers.Run
+	theta     *vec.Vector
+	// fallback is an earlier θ whose loss was finite, in case a step overflows.
+	fallback *vec.Vector
+
+	progress  Progress
+	limit     int
+	times     stepTimes
+	stop      string
+	converged bool
+	warnings  []string
+}
+
+// Start does all that [Fit] does before its first step.
+func Start(model graph.Model, options ...Option) (*Trainer, error) {
+	s, err := gather("Fit", compiling|training, options)
+	if err != nil {
+		return nil, err
+	}
+	objective, err := s.compile(model)
+	if err != nil {
+		return nil, err
+	}
+	return s.trainer(objective, objective.start)
+}
+
+// Done reports whether the run has ended.
+func (t *Trainer) Done() bool { return t.stop != "" }
+
+// Run takes the remaining steps, as [Fit] does.
+func (t *Trainer) Run(ctx context.Context) (*Result, error) {
+	for !t.Done() {
+		if err := ctx.Err(); err != nil {
+			result := t.Result()
+			result.Stop = "interrupted"
+			return result, err
+		}
+		if _, err := t.Step(); err != nil {
+			return t.Result(), err
+		}
+	}
+	return t.Result(), nil
+}
+
+// Step takes one step and calls the callbacks. A steady step of a compiled model with a first-order
+// solver allocates nothing.
+func (t *Trainer) Step() (Progress, error) {
+	if t.Done() {
+		return t.progress, fmt.Errorf("the run has ended: %s", t.stop)
+	}
+	began := time.Now()
+	t.keepFallback()
+	report, err := t.run.Step(samplers.Key{Seed: t.seed, Step: uint64(t.progress.Step)})
+	if t.progress.Cost = t.objective.cost; err != nil {
+		return t.progress, t.fail(err)
+	}
+	took := time.Since(began)
+	t.times.add(took)
+	t.progress.Step++
+	t.progress.Loss, t.progress.Elapsed = report.Loss, t.progress.Elapsed+took
+	if t.stop, t.converged = report.Stop, report.Converged; !t.Done() && t.progress.Step >= t.limit {
+		t.stop = fmt.Sprintf("reached the limit of %d steps", t.limit)
+	}
+	if t.Done() && !t.theta.Finite() {
+		return t.progress, t.fail(fmt.Errorf("the last update is %w", solvers.ErrNotFinite))
+	}
+	for _, callback := range t.callbacks {
+		if err := callback(t.progress); errors.Is(err, ErrStop) {
+			t.stop = cmp.Or(t.stop, ErrStop.Error())
+		} else if err != nil {
+			t.stop, t.converged = err.Error(), false
+			return t.progress, err
+		}
+	}
+	return t.progress, nil
+}
+
+// keepFallback copies θ often enough to lose little, and rarely enough to cost nothing.
+func (t *Trainer) keepFallback() {
+	const cheap, rarely = 1 << 14, 64
+	if (t.theta.Len() <= cheap || t.progress.Step%rarely == 0) && t.theta.Finite() {
+		t.fallback.Copy(t.theta)
+	}
+}
+
+// fail ends the run with an error that names the step, and where a number first stopped being finite.
+func (t *Trainer) fail(err error) error {
+	if t.model != nil && errors.Is(err, solvers.ErrNotFinite) {
+		if first := t.model.engine.FirstNotFinite(t.theta); first != "" {
+			err = fmt.Errorf("%w; it began in %s", err, first)
+		}
+	}
+	if !t.theta.Finite() {
+		t.theta.Copy(t.fallback)
+	}
+	err = fmt.Errorf("step %d: %w", t.progress.Step+1, err)
+	t.stop, t.converged = err.Error(), false
+	return err
+}
+
+// Result returns the result so far, with a copy of the parameters.
+func (t *Trainer) Result() *Result {
+	r := &Result{
+		Theta: t.theta.Clone(), Loss: t.progress.Loss, Steps: t.progress.Step, Converged: t.converged, Stop: t.stop,
+		Cost: t.progress.Cost, Elapsed: t.progress.Elapsed, StepTime: t.times.median(),
+		Warnings: slices.Clone(t.warnings), Diagnostics: map[string]float64{},
+	}
+	if r.Steps == 0 {
+		r.Loss = math.NaN()
+	}
+	if finisher, ok := t.run.(solvers.Finisher); ok {
+		finisher.Finish(r.Theta)
+	}
+	if t.model != nil {
+		r.Params = t.model.Params(r.Theta)
+	}
+	for _, part := range []any{t.source, t.run} {
+		if diagnoser, ok := part.(solvers.Diagnoser); ok {
+			maps.Copy(r.Diagnostics, diagnoser.Diagnostics())
+		}
+	}
+	return r
+}
