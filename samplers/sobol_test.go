@@ -131,7 +131,8 @@ func TestNestedScrambleReachesEveryPermutation(t *testing.T) {
 	require.Equal(t, kinds, len(counts))
 	var chiSquare float64
 	for _, count := range counts {
-		chiSquare += math.Pow(count-d*keys/kinds, 2) / (d * keys / kinds)
+		const expected = d * keys / kinds
+		chiSquare += (count - expected) * (count - expected) / expected
 	}
 	assert.Less(t, chiSquare, kinds+4*math.Sqrt(2*kinds))
 }

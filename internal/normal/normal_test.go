@@ -11,6 +11,12 @@ import (
 	"gonum.org/v1/gonum/mathext"
 )
 
+func quantile(u float64) float64 {
+	values := []float64{u}
+	Quantiles(values)
+	return values[0]
+}
+
 func TestQuantileMatchesHighPrecisionValues(t *testing.T) {
 	// From mpmath's erfinv at 400 digits.
 	for u, want := range map[float64]float64{
@@ -29,12 +35,12 @@ func TestQuantileMatchesHighPrecisionValues(t *testing.T) {
 		0.999:              3.090232306167813,
 		0.9999999999999999: 8.209536151601387,
 	} {
-		assert.InEpsilon(t, want, Quantile(u), 1.5e-15, "u = %g", u)
+		assert.InEpsilon(t, want, quantile(u), 1.5e-15, "u = %g", u)
 	}
-	assert.Zero(t, Quantile(0.5))
-	assert.True(t, math.IsInf(Quantile(0), -1) && math.IsInf(Quantile(1), 1))
+	assert.Zero(t, quantile(0.5))
+	assert.True(t, math.IsInf(quantile(0), -1) && math.IsInf(quantile(1), 1))
 	for _, u := range []float64{-1e-9, 1.5, math.NaN(), math.Inf(1)} {
-		assert.True(t, math.IsNaN(Quantile(u)), "u = %g", u)
+		assert.True(t, math.IsNaN(quantile(u)), "u = %g", u)
 	}
 }
 
@@ -46,7 +52,7 @@ func TestQuantileMatchesWichuraEverywhere(t *testing.T) {
 		if i%3 == 0 {
 			u = 1 - u
 		}
-		worst = max(worst, math.Abs(Quantile(u)/mathext.NormalQuantile(u)-1))
+		worst = max(worst, math.Abs(quantile(u)/mathext.NormalQuantile(u)-1))
 	}
 	t.Logf("largest relative difference: %.2g", worst)
 	assert.Less(t, worst, 3e-15)

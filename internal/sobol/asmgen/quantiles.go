@@ -34,7 +34,7 @@ type quantileKernel struct {
 	one, half, toRootHalf, rootHalf, fraction, big, bias operand.Mem
 }
 
-// quantiles is the twin of normal.Quantile.
+// quantiles is the twin of normal.quantilesPortable.
 func quantiles() {
 	rootHalf := math.Float64bits(math.Sqrt2 / 2)
 	k := quantileKernel{
