@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"hash"
 	"slices"
+	"sync"
 
 	"github.com/chewxy/hm"
 	"gorgonia.org/gorgonia"
@@ -24,6 +25,9 @@ type Op struct {
 
 	serial uint32
 	shape  ir.Shape
+
+	examined sync.Once
+	smooth   []bool
 }
 
 var _ gorgonia.SDOp = (*Op)(nil)
@@ -98,27 +102,44 @@ func evaluate[T simd.Float](op *Op, inputs []gorgonia.Value) (gorgonia.Value, er
 	return values.Value(vec.Of(results[0]), op.shape), nil
 }
 
-// DiffWRT implements gorgonia.SDOp.
+// DiffWRT implements gorgonia.SDOp. It is false where the derivative is zero whatever the values, so
+// that Gorgonia does not differentiate what lies behind a stopped gradient.
 func (op *Op) DiffWRT(int) []bool {
-	differentiable := make([]bool, len(op.Args))
-	for i, arg := range op.Args {
-		differentiable[i] = arg.Dtype() == op.dtype
-	}
-	return differentiable
+	op.examined.Do(func() {
+		op.smooth = make([]bool, len(op.Args))
+		var pulled []*ir.Node
+		err := ir.Catch(func() {
+			g := &ir.Graph{}
+			_, pulled = op.pullback(g, g.Params(op.Func.Params), g.Param(op.shape))
+		})
+		for i, arg := range op.Args {
+			// SymDiff reports the error.
+			op.smooth[i] = arg.Dtype() == op.dtype && (err != nil || !pulled[i].Is(0))
+		}
+	})
+	return op.smooth
 }
 
-// SymDiff implements gorgonia.SDOp.
-func (op *Op) SymDiff(inputs gorgonia.Nodes, _, cotangent *gorgonia.Node) (gorgonia.Nodes, error) {
+func (op *Op) pullback(g *ir.Graph, params []*ir.Node, seed *ir.Node) (output *ir.Node, pulled []*ir.Node) {
+	output = ir.NewCopier(g, op.Func.Params, params).Copy(op.Func.Results[op.Result])
+	if seed.Shape.Size() == output.Shape.Size() {
+		seed = g.Reshape(seed, output.Shape...) // Gorgonia does not tell (n) from (n, 1)
+	}
+	return output, autodiff.Reverse(g, []*ir.Node{output}, []*ir.Node{g.Broadcast(seed, output.Shape)}, params)
+}
+
+// SymDiff implements gorgonia.SDOp. As Gorgonia's own derivatives do, these read the operation's
+// output, and do not compute it again.
+func (op *Op) SymDiff(_ gorgonia.Nodes, output, cotangent *gorgonia.Node) (gorgonia.Nodes, error) {
 	if op.Err != nil {
 		return nil, op.Err
 	}
-	nodes := Many(op.Origin.Derivative(), len(inputs), func(g *ir.Graph, args []*ir.Node) []*ir.Node {
-		params, seed := args[:len(inputs)], args[len(inputs)]
-		output := g.Inline(op.Func, params)[op.Result]
-		if seed.Shape.Size() == output.Shape.Size() {
-			seed = g.Reshape(seed, output.Shape...) // Gorgonia does not tell (n) from (n, 1)
-		}
-		return autodiff.Reverse(g, []*ir.Node{output}, []*ir.Node{g.Broadcast(seed, output.Shape)}, params)
-	}, append(slices.Clone(inputs), cotangent))
+	count := len(op.Args)
+	nodes := Many(op.Origin.Derivative(), count, func(g *ir.Graph, args []*ir.Node) []*ir.Node {
+		computed, pulled := op.pullback(g, args[:count], args[count])
+		copier := ir.NewCopier(g, args, args)
+		copier.Copies[computed] = args[count+1]
+		return copier.CopyAll(pulled)
+	}, append(slices.Clone(op.Args), cotangent, output))
 	return nodes, Err(nodes[0])
 }

@@ -18,6 +18,8 @@ type Lowerer struct {
 
 	lowered map[*gorgonia.Node]*ir.Node
 	inlined map[*fragment.Fragment]*ir.Copier
+	// pulled is the foreign call whose SymDiff built the graph, if one did.
+	pulled *ir.Node
 }
 
 // New returns a lowerer into g.

@@ -89,7 +89,7 @@ func scatter[T simd.Float](n *ir.Node, table, updates, indices []T) {
 
 func row[T simd.Float](n *ir.Node, table []T, index T, width int) []T {
 	if rows := len(table) / width; !whole(index, rows) {
-		ir.Failf("%v: the index %v is out of range; it must be a whole number from 0 to %d", n.Origin, index, rows-1)
+		ir.Failf("%v: an index is %v, and must be a whole number from 0 to %d", n.Origin, index, rows-1)
 	}
 	return table[int(index)*width:][:width]
 }

@@ -126,7 +126,7 @@ func (e *evaluator[T]) loop(loop *ir.Node) {
 	body, uses := loop.Body, e.uses[loop]
 	count := e.value(loop.Args[0])[0]
 	if !whole(count, body.Length+1) {
-		ir.Failf("%v: the trip count is %v; it must be a whole number from 0 to %d", loop.Origin, count, body.Length)
+		ir.Failf("%v: the trip count is %v, and must be a whole number from 0 to %d", loop.Origin, count, body.Length)
 	}
 	trips, given := int(count), e.all(loop.Args[1:])
 	args, step := slices.Clone(given), newEvaluator[T](body.With(uses))
