@@ -79,17 +79,24 @@ func (h *inverseHessian) descent(d, g *vec.Vector) float64 {
 	return promise
 }
 
-// add takes a pair, unless its curvature is negative, not finite or lost in rounding. Such a pair
+// add takes a pair, unless its curvature is negative, not finite or next to nothing. Such a pair
 // would cost H its positive definiteness.
 func (h *inverseHessian) add(s, y *vec.Vector) bool {
-	sy, ss, yy := s.Dot(y), s.Dot(s), y.Dot(y)
-	if !isFinite(ss+yy+1/sy+sy/yy) || sy <= 1e-15*math.Sqrt(ss)*math.Sqrt(yy) {
+	sy, yy, least := s.Dot(y), y.Dot(y), 0.0
+	if h.diagonal == nil {
+		// With a diagonal, the angle between s and y says more about the parameters' scales.
+		least = 1e-8 * math.Sqrt(s.Dot(s)) * math.Sqrt(yy)
+	}
+	if !isFinite(yy+1/sy+sy/yy) || !(sy > least) {
 		return false
 	}
 	h.gamma = sy / yy
 	if h.diagonal != nil {
-		updateDiagonal(h.diagonal.Float32s(), s.Float32s(), y.Float32s(), sy, h.empty())
-		updateDiagonal(h.diagonal.Float64s(), s.Float64s(), y.Float64s(), sy, h.empty())
+		if s.Float32s() != nil {
+			updateDiagonal(h, (*vec.Vector).Float32s, s, y, sy)
+		} else {
+			updateDiagonal(h, (*vec.Vector).Float64s, s, y, sy)
+		}
 	}
 	i := int(h.added) % len(h.s)
 	h.s[i].Copy(s)
@@ -101,8 +108,14 @@ func (h *inverseHessian) add(s, y *vec.Vector) bool {
 
 // updateDiagonal scales D so that yᵀDy = sᵀy, and then gives D⁻¹ the diagonal of its BFGS update
 // (Gilbert and Lemaréchal, 1989). Each parameter so gets its own scale, which γI cannot give.
-func updateDiagonal[T simd.Float](diagonal, s, y []T, sy float64, first bool) {
-	s, y = s[:len(diagonal)], y[:len(diagonal)]
+//
+// That update is blind to a parameter whose scale is far too small, because it hardly moves. Its
+// own secant sᵢ/yᵢ shows it, and raises it when two pairs in a row agree; one alone is often chance.
+func updateDiagonal[T simd.Float](h *inverseHessian, elements func(*vec.Vector) []T, step, change *vec.Vector, sy float64) {
+	const lagging = 30
+	diagonal, last, first := elements(h.diagonal), (int(h.added)+len(h.s)-1)%len(h.s), h.empty()
+	s, y := elements(step)[:len(diagonal)], elements(change)[:len(diagonal)]
+	lastS, lastY := elements(h.s[last]), elements(h.y[last])
 	var yDy, sBs float64
 	for i := range diagonal {
 		if first {
@@ -115,9 +128,14 @@ func updateDiagonal[T simd.Float](diagonal, s, y []T, sy float64, first bool) {
 	scale, perSBs, perSy := yDy/sy, 1/sBs, 1/sy
 	for i := range diagonal {
 		d, si, yi := float64(diagonal[i]), float64(s[i]), float64(y[i])
-		next := T(d * d / (scale*max(d-si*si*perSBs, 0) + yi*yi*perSy*d*d))
-		if next > 0 && isFinite(float64(next)) {
-			diagonal[i] = next
+		next := d * d / (scale*max(d-si*si*perSBs, 0) + yi*yi*perSy*d*d)
+		if math.Abs(si) > lagging*next*math.Abs(yi) && yi != 0 && !first {
+			if secant := min(si/yi, float64(lastS[i]/lastY[i])); secant > lagging*next {
+				next = min(secant/lagging, 100*next)
+			}
+		}
+		if rounded := T(next); rounded > 0 && isFinite(float64(rounded)) {
+			diagonal[i] = rounded
 		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 // LBFGS minimises the average over n fixed points with L-BFGS (Liu and Nocedal, 1989), then doubles
 // n and carries on from there with fresh points. It stops when the optimum moves by no more than its
 // sampling error, and that error, measured over independent scrambles, costs less than Tolerance.
+// Where the error is far above that, it doubles up to three times at once.
 //
 // For an objective without noise it is plain L-BFGS, and runs until rounding ends its progress.
 type LBFGS struct {

@@ -9,6 +9,10 @@ import (
 	"github.com/quasigrad/quasigrad/vec"
 )
 
+// flatLimit is how many steps in a row may leave the loss as it is, to rounding. The gradient still
+// guides them, and they give H time to find a parameter whose scale it has missed.
+const flatLimit = 10
+
 // lbfgsRun goes through stages, each on its own fixed points. A step is one line search.
 type lbfgsRun struct {
 	*ledger
@@ -20,7 +24,7 @@ type lbfgsRun struct {
 	search   *lineSearch
 
 	steps, stage, samples float64
-	stageSteps            float64
+	stageSteps, flatSteps float64
 	loss, stageLoss       float64 // on the stage's points: now, and when it began
 	gradient              *vec.Vector
 	stageStart            *vec.Vector
@@ -47,6 +51,7 @@ func newLBFGSRun(settings LBFGS, p Problem, samples, noiseDim int) *lbfgsRun {
 	l.counter("stage", &r.stage)
 	l.counter("samples", &r.samples)
 	l.counter("stage.steps", &r.stageSteps)
+	l.counter("stage.flat", &r.flatSteps)
 	l.number("loss", &r.loss)
 	l.number("stage.loss", &r.stageLoss)
 	l.number("noise", &r.noise)
@@ -98,8 +103,8 @@ func (r *lbfgsRun) advance(key samplers.Key) (Report, error) {
 		r.raise(i, r.gradient.At(i))
 	}
 	promise := r.hessian.descent(r.direction, r.gradient)
-	if r.gradient.Dot(r.gradient) == 0 || r.resolved(promise, 4, true) {
-		return r.endStage(key, true)
+	if r.gradient.Dot(r.gradient) == 0 || r.flatSteps >= flatLimit || r.finished(promise) {
+		return r.atRest(key)
 	}
 	if r.stageSteps > 1 && r.solved(promise) {
 		return r.endStage(key, false)
@@ -112,40 +117,101 @@ func (r *lbfgsRun) advance(key samplers.Key) (Report, error) {
 	switch {
 	case err != nil:
 		return Report{}, err
-	case ended == failed && promise > 0 && r.resolved(promise, 1e3, false):
-		return r.endStage(key, true)
-	case ended == failed && !r.hessian.empty():
-		r.hessian.reset()
-		return Report{}, nil
+	case ended == failed:
+		return r.afterFailure(key, promise)
 	case ended != found:
-		return r.abandonStage(ended), nil
+		return r.abandonStage(ended.reason()), nil
 	}
+	return r.accept(end), nil
+}
+
+// accept moves to where the search ended.
+func (r *lbfgsRun) accept(end trial) Report {
+	theta := r.problem.Theta
 	r.s.SetSum(r.search.point, -1, theta)
 	r.y.SetSum(r.search.gradient, -1, r.gradient)
 	r.hessian.add(r.s, r.y)
 	theta.Copy(r.search.point)
 	r.gradient.Copy(r.search.gradient)
+	if r.flatSteps++; r.loss-end.loss > 4*epsilon(theta)*math.Abs(r.loss) {
+		r.flatSteps = 0
+	}
 	r.loss = end.loss
-	return Report{}, nil
+	if ranAway(theta, r.origin) {
+		return r.abandonStage(stopRunaway)
+	}
+	return Report{}
 }
 
-// resolved reports whether the step that H proposes is within some roundings of nothing, in the
-// loss or in every parameter. H may be far too small for a parameter that has not moved yet, so if
-// no search has tried the step, each element of the gradient must also have fallen.
-func (r *lbfgsRun) resolved(promise, roundings float64, untried bool) bool {
+// atRest is called when H can make no more progress. That may be the fault of H, so before it ends
+// the stage it searches once along the gradient with each parameter in units of its own size.
+func (r *lbfgsRun) atRest(key samplers.Key) (Report, error) {
 	theta := r.problem.Theta
-	precision := roundings * epsilon(theta)
-	flat := promise <= precision*math.Abs(r.loss)
-	if r.noise == 0 && !r.hessian.empty() {
-		flat = flat || promise/2 <= r.settings.Tolerance
+	var largest float64
+	for i := range theta.Len() {
+		largest = max(largest, math.Abs(r.gradient.At(i))*r.reach(i, theta))
+	}
+	eps := epsilon(theta)
+	worthwhile := max(100*eps*math.Abs(r.loss), min(eps, 1e-12)*math.Abs(r.stageLoss), r.noise, r.settings.Tolerance)
+	if largest <= worthwhile {
+		return r.endStage(key, true)
 	}
 	for i := range theta.Len() {
-		still := math.Abs(r.direction.At(i)) <= precision*r.reach(i, theta)
-		if !flat && !still || untried && !r.fallen(i, r.gradient.At(i), 1e-3) {
+		reach := r.reach(i, theta)
+		r.direction.Set(i, -r.gradient.At(i)*reach/largest*reach)
+	}
+	end, _, err := r.search.run(r.request(key), r.direction, trial{loss: r.loss, slope: r.gradient.Dot(r.direction)}, 0.5, true)
+	if err != nil {
+		return Report{}, err
+	}
+	if r.loss-end.loss > worthwhile {
+		return r.accept(end), nil
+	}
+	return r.endStage(key, true)
+}
+
+// finished reports whether the step that H proposes is too small to take. H may be far too small for
+// a parameter that has not moved yet, so each element of the gradient must also have fallen.
+func (r *lbfgsRun) finished(promise float64) bool {
+	tolerated := r.noise == 0 && !r.hessian.empty() && promise/2 <= r.settings.Tolerance
+	if !tolerated && !r.still(4) {
+		return false
+	}
+	for i := range r.gradient.Len() {
+		if !r.fallen(i, r.gradient.At(i), 1e-3) {
 			return false
 		}
 	}
 	return true
+}
+
+// still reports whether the direction moves no parameter by more than some roundings.
+func (r *lbfgsRun) still(roundings float64) bool {
+	theta := r.problem.Theta
+	for i := range theta.Len() {
+		if !(math.Abs(r.direction.At(i)) <= roundings*epsilon(theta)*r.reach(i, theta)) {
+			return false
+		}
+	}
+	return true
+}
+
+// afterFailure finds out why no trial was lower: rounding, a poor H, or the objective.
+func (r *lbfgsRun) afterFailure(key samplers.Key, promise float64) (Report, error) {
+	request := r.request(key)
+	request.Gradient = r.y
+	if _, err := estimateFinite(r.problem.Source, request, int(r.steps)); err != nil {
+		return Report{}, err
+	}
+	eps := epsilon(r.y)
+	switch {
+	case promise > 0 && (promise <= 1e3*eps*(math.Abs(r.loss)+eps*math.Abs(r.stageLoss)) || r.still(1e3)):
+		return r.atRest(key)
+	case r.hessian.empty():
+		return r.abandonStage(stopFailed), nil
+	}
+	r.hessian.reset()
+	return Report{}, nil
 }
 
 // solved reports whether the gradient on the stage's points is small beside its sampling error, both

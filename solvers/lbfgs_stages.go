@@ -9,6 +9,9 @@ import (
 	"github.com/quasigrad/quasigrad/samplers"
 )
 
+// fewestSamples keeps a loss in tiny units, for which any tolerance is met, from ending on a handful of points.
+const fewestSamples = 128
+
 // measure takes the gradient at θ on independent scrambles of n points, and sets the variances.
 // It returns gᵀHg/2 for the mean gradient: the loss that a move to the true optimum would gain.
 func (r *lbfgsRun) measure(key samplers.Key, scrambles int) (float64, error) {
@@ -62,7 +65,7 @@ func (r *lbfgsRun) endStage(key samplers.Key, exact bool) (Report, error) {
 	// The fall in loss during the stage is how far the optimum moved, measured without trusting H.
 	cost := r.noise / 2
 	rounding := 100 * epsilon(r.gradient) * math.Abs(r.loss)
-	settled := r.lastError > 0 && r.stageLoss-r.loss <= 4*(r.lastError+cost)+rounding
+	settled := r.samples >= fewestSamples && r.lastError > 0 && r.stageLoss-r.loss <= 4*(r.lastError+cost)+rounding
 	switch {
 	case r.noise == 0:
 		return Report{Stop: "the gradient is negligible", Converged: true}, nil
@@ -79,7 +82,7 @@ func (r *lbfgsRun) endStage(key samplers.Key, exact bool) (Report, error) {
 	}
 	// Skip sizes that could not meet the tolerance even if the variance fell as 1/n².
 	growth := 2.0
-	for growth < 8 && cost > growth*growth*tolerance {
+	for growth < 8 && (cost > growth*growth*tolerance || growth*r.samples < fewestSamples) {
 		growth *= 2
 	}
 	r.lastError = max(cost, math.SmallestNonzeroFloat64)
@@ -89,9 +92,9 @@ func (r *lbfgsRun) endStage(key samplers.Key, exact bool) (Report, error) {
 
 // abandonStage deals with an average that has no minimum in reach. Too few points can cause that
 // alone, as when a covariance has more dimensions than there are points, so it first tries more.
-func (r *lbfgsRun) abandonStage(ended outcome) Report {
+func (r *lbfgsRun) abandonStage(reason string) Report {
 	if r.noise == 0 || int(r.samples) >= min(r.settings.MaxSamples, max(256, 4*r.noiseDim)) {
-		return Report{Stop: ended.reason()}
+		return Report{Stop: reason}
 	}
 	r.problem.Theta.Copy(r.stageStart)
 	r.loss, r.lastError = r.stageLoss, 0
@@ -106,5 +109,5 @@ func (r *lbfgsRun) grow(growth float64) {
 	r.variance.Scale(1 / growth)
 	r.noise = max(r.noise/growth, math.SmallestNonzeroFloat64)
 	r.stage++
-	r.stageSteps = 0
+	r.stageSteps, r.flatSteps = 0, 0
 }

@@ -1,4 +1,8 @@
 // Package solvers moves parameters towards a minimum of a noisy objective.
+//
+// [SGD], [AdaGrad] and [Adam] take one gradient a step, at a rate that a [Schedule] may vary.
+// [SQN] and [LBFGS] learn the curvature, need no rate, and stop by themselves. [AIS] and [ANIS] need
+// no gradient. A solver knows nothing of graphs: it works on any [estimators.Objective].
 package solvers
 
 import (

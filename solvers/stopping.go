@@ -72,6 +72,9 @@ func (m *monitor) observe(key samplers.Key, loss float64, gradient *vec.Vector, 
 	if m == nil {
 		return Report{Loss: loss}, nil
 	}
+	if ranAway(m.problem.Theta, m.origin) {
+		return Report{Loss: loss, Stop: stopRunaway}, nil
+	}
 	m.steps++
 	m.window.add(loss, gradient, m.scratch)
 	m.promise.add(promise)
@@ -102,17 +105,14 @@ func (m *monitor) judge(key samplers.Key, loss float64) (Report, error) {
 		mean, variance := m.window.at(i)
 		m.raise(i, math.Abs(mean)+math.Sqrt(variance))
 	}
-	// A Newton step on the mean of n gradients loses gᵀHg/2n. The window's mean θ also gains from
-	// the steps before it.
-	precise := m.tolerance == 0 || m.promise.mean()/(4*n) <= m.tolerance || n >= longestWindow
-	if m.steps == n || !precise || !m.withinError(&m.window, &m.along, false) {
+	if m.steps == n || n < m.enough() || !m.withinError(&m.window, &m.along, false) {
 		m.doubts = 0
 		return carryOn, nil
 	}
 
 	m.check.clear()
 	var along tally
-	scrambles := min(max(int(n)/4, 8), 64)
+	scrambles := min(max(int(m.enough())/4, 8), 64)
 	for i := range scrambles {
 		estimate, err := m.problem.Source.Estimate(estimators.Request{Theta: m.centre, Key: key.Sub(checkStream).Sub(uint64(i)), Gradient: m.gradient})
 		if err != nil || !isFinite(estimate.Loss) || !m.gradient.Finite() {
@@ -135,10 +135,21 @@ func (m *monitor) judge(key samplers.Key, loss float64) (Report, error) {
 	return carryOn, nil
 }
 
+// enough is the number of gradients whose mean is as precise as the answer has to be. A longer
+// window is held to no higher standard, or the standard would recede as fast as the run improves.
+func (m *monitor) enough() float64 {
+	if m.tolerance == 0 {
+		return m.shortest
+	}
+	// A Newton step on the mean of n gradients loses gᵀHg/2n. The window's mean θ loses half that,
+	// as it also gains from the steps before the window.
+	return min(max(m.promise.mean()/(4*m.tolerance), m.shortest), longestWindow)
+}
+
 // withinError tests a mean gradient against its standard error. With jitter, the error includes
 // that of the window's mean θ, at which the gradients were taken.
 func (m *monitor) withinError(s *spread, along *tally, jitter bool) bool {
-	n, dim := s.loss.n, m.centre.Len()
+	n, dim, enough := s.loss.n, m.centre.Len(), m.enough()
 	floor := 1e-2*math.Sqrt(s.loss.variance()) + math.Sqrt(epsilon(m.centre))*math.Abs(s.loss.mean())
 	var total, worst, tested float64
 	for i := range dim {
@@ -147,10 +158,10 @@ func (m *monitor) withinError(s *spread, along *tally, jitter bool) bool {
 		if still || m.negligible(i, mean, m.centre, floor) {
 			continue
 		}
-		variance /= n
+		variance /= min(n, enough)
 		if jitter {
 			_, moving := m.window.at(i)
-			variance += moving / m.window.loss.n
+			variance += moving / enough
 		}
 		t2 := mean * mean / variance
 		total, worst, tested = total+t2, max(worst, t2), tested+1
@@ -162,6 +173,9 @@ func (m *monitor) withinError(s *spread, along *tally, jitter bool) bool {
 		return false
 	}
 	student := distuv.StudentsT{Sigma: 1, Nu: n - 1}
+	// The slope along the drift is the fall in loss from one window to the next. It shows a creep
+	// down a narrow valley, which the noise across the valley hides in each parameter alone.
+	creep := math.Abs(along.mean())
 	return math.Sqrt(worst) <= student.Quantile(1-0.005/float64(dim)) &&
-		math.Abs(along.mean()) <= 3*math.Sqrt(along.variance()/n)
+		(creep <= 2.5*math.Sqrt(along.variance()/n) || creep <= m.promise.mean()/(40*enough))
 }

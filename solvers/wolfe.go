@@ -51,6 +51,18 @@ const (
 	stopFailed    = "the line search failed: the loss does not fall where its gradient says that it should; check that the loss is smooth, bounded below (a proper posterior) and has the right gradient, or use float64"
 )
 
+const stopRunaway = "the parameters run off to infinity while the loss keeps falling, so there is no minimum; if it is a posterior, it is improper: give every parameter a proper prior"
+
+// ranAway reports whether θ has grown so far past its start that its gradient will soon underflow.
+func ranAway(theta, origin *vec.Vector) bool {
+	limit := 1e60
+	if theta.Float32s() != nil {
+		limit = 1e24
+	}
+	size := theta.Dot(theta)
+	return size > limit && size > limit*origin.Dot(origin)
+}
+
 func (o outcome) reason() string {
 	return [...]string{blocked: stopBlocked, unbounded: stopUnbounded, failed: stopFailed}[o]
 }
