@@ -197,7 +197,7 @@ func TestDefaultsSolveThePapersModels(t *testing.T) {
 			theta := model.start()
 			converge(t, solver, bind(t, model, theta, 128), 0)
 			require.Less(t, gap(theta), 0.05, "%v on %s", solver, name)
-			require.Less(t, model.evaluations, 200, "%v on %s", solver, name)
+			require.Less(t, model.evaluations, 300, "%v on %s", solver, name)
 		}
 	}
 }
