@@ -42,8 +42,11 @@ func assemble(loop *Loop, level simd.Level) (code *Code, text []byte, err error)
 	}
 	g := &generator{analysis: analyse(loop), layout: layout{loop.Streams, size}, foldConstants: map[[3]uint64]operand{}}
 	room := 256 + 16*len(g.body) + 64*len(g.folds)
-	// Wide registers only slow down rows that do not fill them.
-	g.m = newX86(g.layout, level == simd.AVX512 && loop.Cols*size > 32, loop.Cols, room)
+	if level == simd.NEON {
+		g.m = newArm(g.layout, room)
+	} else { // wide registers only slow down rows that do not fill them
+		g.m = newX86(g.layout, level == simd.AVX512 && loop.Cols*size > 32, loop.Cols, room)
+	}
 	g.traits = g.m.traits()
 	g.width = g.vector / size
 	g.generate()
@@ -131,12 +134,12 @@ func (g *generator) row() {
 
 // interleave chooses the number of vectors in a pass. More hide latency, but take registers and code.
 func (g *generator) interleave(pressure int) int {
-	copies, n := 1, len(g.body)
-	chained := g.latency() > n
+	short, chained, room := len(g.body) < 256, g.latency() > len(g.body), len(g.registers)+1
+	copies := 1
 	switch {
-	case 4*pressure <= len(g.registers)+1 && n < 256:
-		copies = 4
-	case 2*pressure <= len(g.registers) && n < 256, chained:
+	case short && (4*pressure <= room || chained && 2*pressure <= room):
+		copies = maxCopies
+	case short && 2*pressure <= room, chained:
 		copies = 2
 	}
 	for copies > 1 && copies/2*g.width >= g.Cols {

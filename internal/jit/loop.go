@@ -1,7 +1,7 @@
 // Package jit turns a graph of vector primitives into a machine-code loop over rows and columns.
 //
-// Generated code keeps all its state in a [Frame] and none on the stack. It flushes denormal
-// results to zero, and hands operations that have no vector form back to Go.
+// Generated code keeps all its state in a [Frame] and none on the stack. On amd64 it flushes
+// denormal results to zero. It hands operations that have no vector form back to Go.
 package jit
 
 import "github.com/quasigrad/quasigrad/internal/vmath"

@@ -1,15 +1,13 @@
 package jit
 
 import (
-	"runtime"
-
 	"github.com/quasigrad/quasigrad/internal/simd"
 	"github.com/quasigrad/quasigrad/internal/vmath"
 )
 
 // Supports reports whether code can be generated for a level.
 func Supports(level simd.Level) bool {
-	return runtime.GOARCH == "amd64" && (level == simd.AVX2 || level == simd.AVX512)
+	return level != simd.Portable
 }
 
 // VectorBytes is the size of a vector at a level.
@@ -61,7 +59,7 @@ type machine interface {
 	traits() traits
 	code() []byte
 
-	// compute emits a primitive. With memoryOperands, b may be in memory, or for a multiply-add c instead.
+	// compute emits a primitive. One argument may be in memory: a multiply-add's c, or with memoryOperands any b.
 	compute(prim vmath.Prim, imm uint64, dst register, a, b, c operand)
 	move(dst register, src operand)
 	store(dst operand, src register)
@@ -77,6 +75,8 @@ type machine interface {
 	label() int
 	// skipIfZero jumps, if a word of the frame is 0, to wherever land is called with its result.
 	skipIfZero(word int) int
+	// skipIfClear does so if no lane of a mask is set.
+	skipIfClear(mask register) int
 	land(jump int)
 	firstColumn()
 	nextColumns(bytes, loop int)

@@ -138,7 +138,12 @@ func (g *generator) load(v *value) operand {
 
 // readable reports whether a value is in no register, but could be a memory operand.
 func (g *generator) readable(v *value) bool {
-	return g.memoryOperands && v.register == noRegister && v.home != scalarIn && v.home != laneWise
+	return g.memoryOperands && v.inMemory()
+}
+
+// inMemory reports whether a value is in no register, but is a whole vector somewhere.
+func (v *value) inMemory() bool {
+	return v.register == noRegister && v.home != scalarIn && v.home != laneWise
 }
 
 // read gives a value as a memory operand, unless it is needed again soon and a register is to spare.

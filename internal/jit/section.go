@@ -1,6 +1,9 @@
 package jit
 
-import "github.com/quasigrad/quasigrad/internal/vmath"
+import (
+	"github.com/quasigrad/quasigrad/internal/scalar"
+	"github.com/quasigrad/quasigrad/internal/vmath"
+)
 
 // section emits nodes for so many columns, interleaving the copies that those take.
 func (g *generator) section(nodes []vmath.Value, columns int) {
@@ -111,8 +114,9 @@ func (g *generator) compute(n *vmath.Node, copy int) {
 	if commutes(n.Prim) && g.readable(args[0]) && (!g.readable(args[1]) || next[0] > next[1]) {
 		args[0], args[1], next[0], next[1] = args[1], args[0], next[1], next[0]
 	}
-	flexible := 1 // the argument that may stay in memory
-	if multipliesAndAdds(n.Prim) && g.readable(args[2]) && (!g.readable(args[1]) || next[2] > next[1]) {
+	flexible := 1                                                // the argument that may stay in memory
+	onlyAddend := multipliesAndAdds(n.Prim) && !g.memoryOperands // the one argument that can be overwritten
+	if onlyAddend || multipliesAndAdds(n.Prim) && g.readable(args[2]) && (!g.readable(args[1]) || next[2] > next[1]) {
 		flexible = 2
 	}
 	for k := range arity {
@@ -120,7 +124,9 @@ func (g *generator) compute(n *vmath.Node, copy int) {
 			operands[k] = g.load(args[k])
 		}
 	}
-	if arity > 1 {
+	if onlyAddend && args[2].inMemory() {
+		operands[2] = g.memory(args[2])
+	} else if arity > 1 {
 		operands[flexible] = g.read(args[flexible], next[flexible])
 	}
 
@@ -128,7 +134,7 @@ func (g *generator) compute(n *vmath.Node, copy int) {
 	// must be found first, or a spill could overwrite the memory that a dying argument gives up.
 	dies := false
 	for k := range arity {
-		dies = dies || next[k] == never && args[k].register != noRegister && !args[k].pinned
+		dies = dies && !onlyAddend || next[k] == never && args[k].register != noRegister && !args[k].pinned
 	}
 	dst := noRegister
 	if !dies {
@@ -161,7 +167,18 @@ func (g *generator) request(n *vmath.Node) {
 			g.free = append(g.free, r)
 		}
 	}
-	g.m.yield(n.Imm, g.columns)
+	if scalar.Op(n.Imm).Arity() == 1 {
+		wanted, masks := g.registers[0], frameAt(g.requests+maxCopies*maxVector)
+		g.m.move(wanted, masks)
+		for copy := 1; copy < g.active; copy++ {
+			g.apply(vmath.Or, wanted, wanted, masks.plus(copy*g.vector))
+		}
+		skip := g.m.skipIfClear(wanted)
+		g.m.yield(n.Imm, g.columns)
+		g.m.land(skip)
+	} else {
+		g.m.yield(n.Imm, g.columns)
+	}
 	for copy := range g.active {
 		r := g.take()
 		if result := frameAt(g.requests + copy*g.vector); g.facts[g.current].uniform {

@@ -108,6 +108,17 @@ func (m *x86) skipIfZero(at int) int {
 	return len(m.text)
 }
 
+func (m *x86) skipIfClear(mask register) int {
+	if m.wide {
+		m.whole(m.typed(map0F38, 0x27), testMask, mask, in(mask))                 // vptestmd
+		m.vex(opcode{table: map0F, code: 0x98}, 0, testMask, 0, direct(testMask)) // kortestw
+	} else {
+		m.whole(m.typed(map0F38, 0x17), mask, 0, in(mask)) // vptest
+	}
+	m.jump(ifZero, 0)
+	return len(m.text)
+}
+
 func (m *x86) land(jump int) { binary.LittleEndian.PutUint32(m.text[jump-4:], uint32(m.label()-jump)) }
 
 func (m *x86) firstColumn() {

@@ -1,7 +1,6 @@
 package lanes
 
 import (
-	"math/rand/v2"
 	"testing"
 
 	"github.com/quasigrad/quasigrad/internal/scalar"
@@ -161,10 +160,7 @@ func forEachWorkload(b *testing.B, single, double func(*testing.B, *workload)) {
 }
 
 func benchmarkRun[T simd.Float](b *testing.B, w *workload) {
-	random, arena := rand.New(rand.NewPCG(1, 2)), make([]T, max(w.size, 1<<14)) // large, so aligned
-	for i := range arena {
-		arena[i] = T(random.Float64() / 2)
-	}
+	arena := uniform[T](max(w.size, 1<<14)) // large, so aligned
 	k, bases := Compile[T](&w.Program, 0), []*T{&arena[0]}
 	for b.Loop() {
 		k.Run(bases)

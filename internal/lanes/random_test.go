@@ -206,7 +206,11 @@ func TestRandomProgramsAgreeWithTheOracle(t *testing.T) {
 	for _, work := range []int{tileWork, 1 << 11} {
 		t.Run(fmt.Sprint("tile work ", work), func(t *testing.T) {
 			tileWork = work
-			for seed := range uint64(*programs) {
+			count := *programs
+			if testing.Short() {
+				count /= 3
+			}
+			for seed := range uint64(count) {
 				checkRandomProgram[float32](t, 2*seed+uint64(work))
 				checkRandomProgram[float64](t, 2*seed+uint64(work)+1)
 			}

@@ -23,12 +23,12 @@ func (g *Graph) clamp(x Value, low, high float64) Value {
 // expReduced is scale·eʳ.
 func (g *Graph) expReduced(r Value, scale float64) Value {
 	one := g.Float(scale)
-	return g.do(MulAdd, g.do(MulAdd, g.horner(r, g.format.exp, scale), r, one), r, one)
+	return g.do(MulAdd, g.do(MulAdd, g.polynomial(r, g.format.exp, scale), r, one), r, one)
 }
 
 // expm1Reduced is eʳ − 1.
 func (g *Graph) expm1Reduced(r Value) Value {
-	return g.do(MulAdd, g.horner(r, g.format.exp, 1), g.do(Mul, r, r), r)
+	return g.do(MulAdd, g.polynomial(r, g.format.exp, 1), g.do(Mul, r, r), r)
 }
 
 // exp applies 2ⁿ in two halves, so that the last product overflows or underflows as eˣ does.
@@ -83,6 +83,6 @@ func (g *Graph) softplus(x Value) Value {
 	e := g.decay(x)
 	w := g.do(Div, e, g.do(MulAdd, e, g.Float(0.5), g.Float(1)))
 	z := g.do(Mul, w, w)
-	log := g.do(MulAdd, g.horner(z, g.format.softplus, 1), g.do(Mul, w, z), w)
+	log := g.do(MulAdd, g.polynomial(z, g.format.softplus, 1), g.do(Mul, w, z), w)
 	return g.do(Add, g.do(Max, g.Float(0), x), log)
 }

@@ -5,6 +5,8 @@
 // the assembly behind [Lookup].
 package vmath
 
+//go:generate go run ./gen
+
 import "math"
 
 // Prim is an operation that takes about one vector instruction.
@@ -37,13 +39,21 @@ const (
 	LessEqual
 	Equal
 	NotEqual // true of NaN
-	Call     // the scalar.Op in Imm, which has no vector form
+	Call     // the scalar.Op in Imm, computed by Go; a unary one only if the mask b has a lane set
 
 	MulAdd    // a·b + c, rounded once
 	MulSub    // a·b − c
 	NegMulAdd // c − a·b
 	Blend     // b where the mask a is set, otherwise c
 )
+
+var primNames = [...]string{
+	"const", "input", "output", "sqrt", "floor", "shiftleft", "shiftright", "add", "sub", "mul", "div", "min", "max",
+	"and", "andnot", "or", "xor", "intadd", "intsub", "less", "lessequal", "equal", "notequal", "call",
+	"muladd", "mulsub", "negmuladd", "blend",
+}
+
+func (p Prim) String() string { return primNames[p] }
 
 // Arity is the number of arguments.
 func (p Prim) Arity() int {

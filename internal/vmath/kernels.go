@@ -1,6 +1,7 @@
 package vmath
 
 import (
+	"math"
 	"unsafe"
 
 	"github.com/quasigrad/quasigrad/internal/scalar"
@@ -74,9 +75,46 @@ func evaluate[T simd.Float](op scalar.Op, dst, a, b, c []T) {
 		for i := range dst {
 			dst[i] = max(a[i], b[i])
 		}
+	case scalar.Exp:
+		for i := range dst {
+			dst[i] = T(exp(float64(a[i])))
+		}
+	case scalar.Log:
+		for i := range dst {
+			dst[i] = T(log(float64(a[i])))
+		}
+	case scalar.Sigmoid:
+		for i := range dst {
+			dst[i] = T(sigmoid(float64(a[i])))
+		}
 	default:
 		for i := range dst {
 			dst[i] = T(op.Eval(float64(a[i]), float64(b[i]), float64(c[i])))
 		}
 	}
+}
+
+// exp is math.Exp, whose amd64 assembly overflows a little early.
+func exp(x float64) float64 {
+	if x > 709 {
+		root := math.Exp(x / 2)
+		return root * root
+	}
+	return math.Exp(x)
+}
+
+// log is math.Log, whose amd64 assembly mistakes denormals.
+func log(x float64) float64 {
+	if x < 0x1p-1022 {
+		return math.FMA(-52, math.Ln2, math.Log(x*0x1p52))
+	}
+	return math.Log(x)
+}
+
+func sigmoid(x float64) float64 {
+	e := math.Exp(-math.Abs(x))
+	if x < 0 {
+		return e / (1 + e)
+	}
+	return 1 / (1 + e)
 }

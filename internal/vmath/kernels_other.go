@@ -1,3 +1,5 @@
+//go:build !amd64 && !arm64
+
 package vmath
 
 import "github.com/quasigrad/quasigrad/internal/simd"

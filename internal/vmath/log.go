@@ -16,7 +16,7 @@ func (g *Graph) split(x Value) (n, logM Value) {
 	d, half := g.do(Sub, m, g.Float(1)), g.Float(0.5)
 	w := g.do(Div, d, g.do(MulAdd, m, half, half))
 	z := g.do(Mul, w, w)
-	rest := g.do(NegMulAdd, g.horner(z, f.log, 1), z, g.do(Mul, d, half))
+	rest := g.do(NegMulAdd, g.polynomial(z, f.log, 1), z, g.do(Mul, d, half))
 	return n, g.do(NegMulAdd, w, rest, d)
 }
 

@@ -34,6 +34,8 @@ func (g *Graph) Apply(op scalar.Op, a, b, c Value) Value {
 		return g.sigmoid(a)
 	case scalar.Softplus:
 		return g.softplus(a)
+	case scalar.Sin, scalar.Cos:
+		return g.sine(op, a)
 	case scalar.Add:
 		return g.do(Add, a, b)
 	case scalar.Sub:
@@ -62,7 +64,7 @@ func (g *Graph) Apply(op scalar.Op, a, b, c Value) Value {
 
 func (g *Graph) call(op scalar.Op, a, b Value) Value {
 	if op.Arity() == 1 {
-		b = a
+		b = g.bits(math.MaxUint64 >> (64 - 8*g.Size))
 	}
 	return g.intern(Node{Prim: Call, Imm: uint64(op), Args: [3]Value{a, b}})
 }
@@ -129,11 +131,18 @@ func (g *Graph) pow(x, y Value) Value {
 	return g.do(Mul, g.pow(x, g.Float(half)), g.pow(x, g.Float(power-half)))
 }
 
-// horner evaluates scale times a polynomial.
-func (g *Graph) horner(x Value, coefficients []float64, scale float64) Value {
-	sum := g.Float(scale * coefficients[len(coefficients)-1])
-	for k := len(coefficients) - 2; k >= 0; k-- {
-		sum = g.do(MulAdd, sum, x, g.Float(scale*coefficients[k]))
+// polynomial evaluates scale times a polynomial. A long one goes by Horner's rule in x², two terms
+// at a time, which halves the chain of dependent instructions.
+func (g *Graph) polynomial(x Value, coefficients []float64, scale float64) Value {
+	term := func(k int) Value { return g.Float(scale * coefficients[k]) }
+	k := len(coefficients) - 1
+	sum := term(k)
+	for k > 0 {
+		if k%2 == 1 || len(coefficients) < 4 {
+			sum, k = g.do(MulAdd, sum, x, term(k-1)), k-1
+		} else {
+			sum, k = g.do(MulAdd, sum, g.do(Mul, x, x), g.do(MulAdd, term(k-1), x, term(k-2))), k-2
+		}
 	}
 	return sum
 }

@@ -86,7 +86,7 @@ func arguments[T simd.Float](op scalar.Op, mantissa, least int) (a, b, c []T) {
 		return T([]float64{x, 4 * x, 110 * x, 750 * x, math.Ldexp(x, least-mantissa+random.IntN(mantissa-2*least))}[i%5])
 	}
 	count := 501
-	if tolerance(op) > 0 {
+	if tolerance(op) > 0 && !testing.Short() {
 		count = 20_001
 	}
 	for i := range count {
