@@ -33,45 +33,310 @@ TEXT ·tileAVX2F32(SB), NOSPLIT, $32-8
 	MOVQ block_aCol+0(DI), R12
 	MOVQ block_bRow+0(DI), R13
 	MOVQ block_aheadStep+0(DI), R15
-	CMPQ block_cols+0(DI), $0x10
-	JLT  skip1
-	CMPQ block_rows+0(DI), $0x06
-	JLT  skip2
+	CMPQ block_cols+0(DI), $0x00000040
+	JNE  skip1
 
-	// 6 rows, 2 vectors, ragged: false
-loop3:
-	MOVQ    (SP), AX
-	MOVQ    block_aNext+0(DI), CX
-	ADDQ    AX, CX
-	MOVQ    CX, (SP)
-	MOVQ    8(SP), BX
-	MOVQ    block_bNext+0(DI), CX
-	ADDQ    BX, CX
-	MOVQ    CX, 8(SP)
-	MOVQ    16(SP), DX
-	MOVQ    block_cNext+0(DI), CX
-	ADDQ    DX, CX
-	MOVQ    CX, 16(SP)
-	MOVQ    24(SP), R14
-	MOVQ    block_aheadNext+0(DI), CX
-	ADDQ    R14, CX
-	MOVQ    CX, 24(SP)
-	VXORPS  X0, X0, X0
-	VXORPS  X1, X1, X1
-	VXORPS  X2, X2, X2
-	VXORPS  X3, X3, X3
-	VXORPS  X4, X4, X4
-	VXORPS  X5, X5, X5
-	VXORPS  X6, X6, X6
-	VXORPS  X7, X7, X7
-	VXORPS  X8, X8, X8
-	VXORPS  X9, X9, X9
-	VXORPS  X10, X10, X10
-	VXORPS  X11, X11, X11
-	MOVQ    block_k+0(DI), CX
-	PCALIGN $0x00000020
+	// 1 rows, 8 vectors, ragged: false
+loop2:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	VXORPS X6, X6, X6
+	VXORPS X7, X7, X7
+	MOVQ   block_k+0(DI), CX
 
 loop4:
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  (BX), Y14, Y0
+	VFMADD231PS  32(BX), Y14, Y1
+	VFMADD231PS  64(BX), Y14, Y2
+	VFMADD231PS  96(BX), Y14, Y3
+	VFMADD231PS  128(BX), Y14, Y4
+	VFMADD231PS  160(BX), Y14, Y5
+	VFMADD231PS  192(BX), Y14, Y6
+	VFMADD231PS  224(BX), Y14, Y7
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop4
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip5
+	MOVQ         DX, AX
+	VADDPS       (AX), Y0, Y0
+	VADDPS       32(AX), Y1, Y1
+	VADDPS       64(AX), Y2, Y2
+	VADDPS       96(AX), Y3, Y3
+	VADDPS       128(AX), Y4, Y4
+	VADDPS       160(AX), Y5, Y5
+	VADDPS       192(AX), Y6, Y6
+	VADDPS       224(AX), Y7, Y7
+
+skip5:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	VMOVUPS Y5, 160(AX)
+	VMOVUPS Y6, 192(AX)
+	VMOVUPS Y7, 224(AX)
+	DECQ    SI
+	JNZ     loop2
+	VZEROUPPER
+	RET
+
+skip1:
+	CMPQ block_cols+0(DI), $0x10
+	JLT  skip6
+	CMPQ block_rows+0(DI), $0x06
+	JLT  skip7
+
+	// 6 rows, 2 vectors, ragged: false
+loop8:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	VXORPS X6, X6, X6
+	VXORPS X7, X7, X7
+	VXORPS X8, X8, X8
+	VXORPS X9, X9, X9
+	VXORPS X10, X10, X10
+	VXORPS X11, X11, X11
+	MOVQ   block_k+0(DI), CX
+	CMPB   block_unrolled+0(DI), $0x00
+	JEQ    skip10
+	SUBQ   $0x04, CX
+	JLT    rest11
+	CMPQ   R12, $0x04
+	JNE    skip12
+
+loop13:
+	VMOVUPS      (BX), Y12
+	VMOVUPS      32(BX), Y13
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS (AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS (AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS (AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS (AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS (AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMOVUPS      32(BX)(R13*1), Y13
+	VBROADCASTSS 4(AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 4(AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 4(AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 4(AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 4(AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 4(AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	VMOVUPS      (BX), Y12
+	VMOVUPS      32(BX), Y13
+	VBROADCASTSS 8(AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 8(AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 8(AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 8(AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 8(AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 8(AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMOVUPS      32(BX)(R13*1), Y13
+	VBROADCASTSS 12(AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 12(AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 12(AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 12(AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 12(AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 12(AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	ADDQ         $0x10, AX
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop13
+	JMP          rest11
+
+skip12:
+loop14:
+	VMOVUPS      (BX), Y12
+	VMOVUPS      32(BX), Y13
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 4(AX), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 8(AX), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 12(AX), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 16(AX), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 20(AX), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMOVUPS      32(BX)(R13*1), Y13
+	VBROADCASTSS (AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 4(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 8(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 12(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 16(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 20(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	VMOVUPS      (BX), Y12
+	VMOVUPS      32(BX), Y13
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 4(AX), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 8(AX), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 12(AX), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 16(AX), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 20(AX), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMOVUPS      32(BX)(R13*1), Y13
+	VBROADCASTSS (AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 4(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 8(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 12(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 16(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 20(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop14
+
+rest11:
+	ADDQ $0x04, CX
+	JEQ  summed9
+
+skip10:
+loop15:
 	VMOVUPS      (BX), Y12
 	VMOVUPS      32(BX), Y13
 	VBROADCASTSS (AX), Y14
@@ -93,34 +358,36 @@ loop4:
 	VFMADD231PS  Y12, Y14, Y10
 	VFMADD231PS  Y13, Y14, Y11
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop4
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip5
-	MOVQ         DX, AX
-	VADDPS       (AX), Y0, Y0
-	VADDPS       32(AX), Y1, Y1
-	ADDQ         CX, AX
-	VADDPS       (AX), Y2, Y2
-	VADDPS       32(AX), Y3, Y3
-	ADDQ         CX, AX
-	VADDPS       (AX), Y4, Y4
-	VADDPS       32(AX), Y5, Y5
-	ADDQ         CX, AX
-	VADDPS       (AX), Y6, Y6
-	VADDPS       32(AX), Y7, Y7
-	ADDQ         CX, AX
-	VADDPS       (AX), Y8, Y8
-	VADDPS       32(AX), Y9, Y9
-	ADDQ         CX, AX
-	VADDPS       (AX), Y10, Y10
-	VADDPS       32(AX), Y11, Y11
+	JNZ          loop15
 
-skip5:
+summed9:
+	MOVQ   block_cRow+0(DI), CX
+	CMPB   block_accumulate+0(DI), $0x00
+	JEQ    skip16
+	MOVQ   DX, AX
+	VADDPS (AX), Y0, Y0
+	VADDPS 32(AX), Y1, Y1
+	ADDQ   CX, AX
+	VADDPS (AX), Y2, Y2
+	VADDPS 32(AX), Y3, Y3
+	ADDQ   CX, AX
+	VADDPS (AX), Y4, Y4
+	VADDPS 32(AX), Y5, Y5
+	ADDQ   CX, AX
+	VADDPS (AX), Y6, Y6
+	VADDPS 32(AX), Y7, Y7
+	ADDQ   CX, AX
+	VADDPS (AX), Y8, Y8
+	VADDPS 32(AX), Y9, Y9
+	ADDQ   CX, AX
+	VADDPS (AX), Y10, Y10
+	VADDPS 32(AX), Y11, Y11
+
+skip16:
 	MOVQ    DX, AX
 	VMOVUPS Y0, (AX)
 	VMOVUPS Y1, 32(AX)
@@ -140,16 +407,16 @@ skip5:
 	VMOVUPS Y10, (AX)
 	VMOVUPS Y11, 32(AX)
 	DECQ    SI
-	JNZ     loop3
+	JNZ     loop8
 	VZEROUPPER
 	RET
 
-skip2:
+skip7:
 	CMPQ block_rows+0(DI), $0x05
-	JLT  skip6
+	JLT  skip17
 
 	// 5 rows, 2 vectors, ragged: false
-loop7:
+loop18:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -178,7 +445,7 @@ loop7:
 	VXORPS X9, X9, X9
 	MOVQ   block_k+0(DI), CX
 
-loop8:
+loop20:
 	VMOVUPS      (BX), Y12
 	VMOVUPS      32(BX), Y13
 	VBROADCASTSS (AX), Y14
@@ -197,14 +464,14 @@ loop8:
 	VFMADD231PS  Y12, Y14, Y8
 	VFMADD231PS  Y13, Y14, Y9
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop8
+	JNZ          loop20
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip9
+	JEQ          skip21
 	MOVQ         DX, AX
 	VADDPS       (AX), Y0, Y0
 	VADDPS       32(AX), Y1, Y1
@@ -221,7 +488,7 @@ loop8:
 	VADDPS       (AX), Y8, Y8
 	VADDPS       32(AX), Y9, Y9
 
-skip9:
+skip21:
 	MOVQ    DX, AX
 	VMOVUPS Y0, (AX)
 	VMOVUPS Y1, 32(AX)
@@ -238,16 +505,16 @@ skip9:
 	VMOVUPS Y8, (AX)
 	VMOVUPS Y9, 32(AX)
 	DECQ    SI
-	JNZ     loop7
+	JNZ     loop18
 	VZEROUPPER
 	RET
 
-skip6:
+skip17:
 	CMPQ block_rows+0(DI), $0x04
-	JLT  skip10
+	JLT  skip22
 
 	// 4 rows, 2 vectors, ragged: false
-loop11:
+loop23:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -274,7 +541,7 @@ loop11:
 	VXORPS X7, X7, X7
 	MOVQ   block_k+0(DI), CX
 
-loop12:
+loop25:
 	VMOVUPS      (BX), Y12
 	VMOVUPS      32(BX), Y13
 	VBROADCASTSS (AX), Y14
@@ -290,14 +557,14 @@ loop12:
 	VFMADD231PS  Y12, Y14, Y6
 	VFMADD231PS  Y13, Y14, Y7
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop12
+	JNZ          loop25
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip13
+	JEQ          skip26
 	MOVQ         DX, AX
 	VADDPS       (AX), Y0, Y0
 	VADDPS       32(AX), Y1, Y1
@@ -311,7 +578,7 @@ loop12:
 	VADDPS       (AX), Y6, Y6
 	VADDPS       32(AX), Y7, Y7
 
-skip13:
+skip26:
 	MOVQ    DX, AX
 	VMOVUPS Y0, (AX)
 	VMOVUPS Y1, 32(AX)
@@ -325,16 +592,16 @@ skip13:
 	VMOVUPS Y6, (AX)
 	VMOVUPS Y7, 32(AX)
 	DECQ    SI
-	JNZ     loop11
+	JNZ     loop23
 	VZEROUPPER
 	RET
 
-skip10:
+skip22:
 	CMPQ block_rows+0(DI), $0x03
-	JLT  skip14
+	JLT  skip27
 
 	// 3 rows, 2 vectors, ragged: false
-loop15:
+loop28:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -359,7 +626,7 @@ loop15:
 	VXORPS X5, X5, X5
 	MOVQ   block_k+0(DI), CX
 
-loop16:
+loop30:
 	VMOVUPS      (BX), Y12
 	VMOVUPS      32(BX), Y13
 	VBROADCASTSS (AX), Y14
@@ -372,14 +639,14 @@ loop16:
 	VFMADD231PS  Y12, Y14, Y4
 	VFMADD231PS  Y13, Y14, Y5
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop16
+	JNZ          loop30
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip17
+	JEQ          skip31
 	MOVQ         DX, AX
 	VADDPS       (AX), Y0, Y0
 	VADDPS       32(AX), Y1, Y1
@@ -390,7 +657,7 @@ loop16:
 	VADDPS       (AX), Y4, Y4
 	VADDPS       32(AX), Y5, Y5
 
-skip17:
+skip31:
 	MOVQ    DX, AX
 	VMOVUPS Y0, (AX)
 	VMOVUPS Y1, 32(AX)
@@ -401,16 +668,16 @@ skip17:
 	VMOVUPS Y4, (AX)
 	VMOVUPS Y5, 32(AX)
 	DECQ    SI
-	JNZ     loop15
+	JNZ     loop28
 	VZEROUPPER
 	RET
 
-skip14:
+skip27:
 	CMPQ block_rows+0(DI), $0x02
-	JLT  skip18
+	JLT  skip32
 
 	// 2 rows, 2 vectors, ragged: false
-loop19:
+loop33:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -433,7 +700,7 @@ loop19:
 	VXORPS X3, X3, X3
 	MOVQ   block_k+0(DI), CX
 
-loop20:
+loop35:
 	VMOVUPS      (BX), Y12
 	VMOVUPS      32(BX), Y13
 	VBROADCASTSS (AX), Y14
@@ -443,14 +710,14 @@ loop20:
 	VFMADD231PS  Y12, Y14, Y2
 	VFMADD231PS  Y13, Y14, Y3
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop20
+	JNZ          loop35
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip21
+	JEQ          skip36
 	MOVQ         DX, AX
 	VADDPS       (AX), Y0, Y0
 	VADDPS       32(AX), Y1, Y1
@@ -458,7 +725,7 @@ loop20:
 	VADDPS       (AX), Y2, Y2
 	VADDPS       32(AX), Y3, Y3
 
-skip21:
+skip36:
 	MOVQ    DX, AX
 	VMOVUPS Y0, (AX)
 	VMOVUPS Y1, 32(AX)
@@ -466,13 +733,13 @@ skip21:
 	VMOVUPS Y2, (AX)
 	VMOVUPS Y3, 32(AX)
 	DECQ    SI
-	JNZ     loop19
+	JNZ     loop33
 	VZEROUPPER
 	RET
 
-skip18:
+skip32:
 	// 1 rows, 2 vectors, ragged: false
-loop22:
+loop37:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -493,79 +760,268 @@ loop22:
 	VXORPS X1, X1, X1
 	MOVQ   block_k+0(DI), CX
 
-loop23:
-	VMOVUPS      (BX), Y12
-	VMOVUPS      32(BX), Y13
+loop39:
 	VBROADCASTSS (AX), Y14
-	VFMADD231PS  Y12, Y14, Y0
-	VFMADD231PS  Y13, Y14, Y1
+	VFMADD231PS  (BX), Y14, Y0
+	VFMADD231PS  32(BX), Y14, Y1
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop23
+	JNZ          loop39
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip24
+	JEQ          skip40
 	MOVQ         DX, AX
 	VADDPS       (AX), Y0, Y0
 	VADDPS       32(AX), Y1, Y1
 
-skip24:
+skip40:
 	MOVQ    DX, AX
 	VMOVUPS Y0, (AX)
 	VMOVUPS Y1, 32(AX)
 	DECQ    SI
-	JNZ     loop22
+	JNZ     loop37
 	VZEROUPPER
 	RET
 
-skip1:
+skip6:
 	CMPQ    block_cols+0(DI), $0x09
-	JLT     skip25
+	JLT     skip41
 	MOVQ    block_cols+0(DI), CX
 	SUBQ    $0x08, CX
 	NEGQ    CX
 	LEAQ    masks<>+0(SB), AX
 	VMOVUPS 32(AX)(CX*4), Y15
 	CMPQ    block_rows+0(DI), $0x06
-	JLT     skip26
+	JLT     skip42
 
 	// 6 rows, 2 vectors, ragged: true
-loop27:
-	MOVQ    (SP), AX
-	MOVQ    block_aNext+0(DI), CX
-	ADDQ    AX, CX
-	MOVQ    CX, (SP)
-	MOVQ    8(SP), BX
-	MOVQ    block_bNext+0(DI), CX
-	ADDQ    BX, CX
-	MOVQ    CX, 8(SP)
-	MOVQ    16(SP), DX
-	MOVQ    block_cNext+0(DI), CX
-	ADDQ    DX, CX
-	MOVQ    CX, 16(SP)
-	MOVQ    24(SP), R14
-	MOVQ    block_aheadNext+0(DI), CX
-	ADDQ    R14, CX
-	MOVQ    CX, 24(SP)
-	VXORPS  X0, X0, X0
-	VXORPS  X1, X1, X1
-	VXORPS  X2, X2, X2
-	VXORPS  X3, X3, X3
-	VXORPS  X4, X4, X4
-	VXORPS  X5, X5, X5
-	VXORPS  X6, X6, X6
-	VXORPS  X7, X7, X7
-	VXORPS  X8, X8, X8
-	VXORPS  X9, X9, X9
-	VXORPS  X10, X10, X10
-	VXORPS  X11, X11, X11
-	MOVQ    block_k+0(DI), CX
-	PCALIGN $0x00000020
+loop43:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	VXORPS X6, X6, X6
+	VXORPS X7, X7, X7
+	VXORPS X8, X8, X8
+	VXORPS X9, X9, X9
+	VXORPS X10, X10, X10
+	VXORPS X11, X11, X11
+	MOVQ   block_k+0(DI), CX
+	CMPB   block_unrolled+0(DI), $0x00
+	JEQ    skip45
+	SUBQ   $0x04, CX
+	JLT    rest46
+	CMPQ   R12, $0x04
+	JNE    skip47
 
-loop28:
+loop48:
+	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS (AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS (AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS (AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS (AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS (AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMASKMOVPS   32(BX)(R13*1), Y15, Y13
+	VBROADCASTSS 4(AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 4(AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 4(AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 4(AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 4(AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 4(AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
+	VBROADCASTSS 8(AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 8(AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 8(AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 8(AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 8(AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 8(AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMASKMOVPS   32(BX)(R13*1), Y15, Y13
+	VBROADCASTSS 12(AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 12(AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 12(AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 12(AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 12(AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 12(AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	ADDQ         $0x10, AX
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop48
+	JMP          rest46
+
+skip47:
+loop49:
+	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 4(AX), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 8(AX), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 12(AX), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 16(AX), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 20(AX), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMASKMOVPS   32(BX)(R13*1), Y15, Y13
+	VBROADCASTSS (AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 4(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 8(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 12(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 16(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 20(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 4(AX), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 8(AX), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 12(AX), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 16(AX), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 20(AX), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMASKMOVPS   32(BX)(R13*1), Y15, Y13
+	VBROADCASTSS (AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS 4(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS 8(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS 12(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS 16(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS 20(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop49
+
+rest46:
+	ADDQ $0x04, CX
+	JEQ  summed44
+
+skip45:
+loop50:
 	VMOVUPS      (BX), Y12
 	VMASKMOVPS   32(BX), Y15, Y13
 	VBROADCASTSS (AX), Y14
@@ -587,40 +1043,42 @@ loop28:
 	VFMADD231PS  Y12, Y14, Y10
 	VFMADD231PS  Y13, Y14, Y11
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop28
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip29
-	MOVQ         DX, AX
-	VADDPS       (AX), Y0, Y0
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPS       Y12, Y1, Y1
-	ADDQ         CX, AX
-	VADDPS       (AX), Y2, Y2
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPS       Y12, Y3, Y3
-	ADDQ         CX, AX
-	VADDPS       (AX), Y4, Y4
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPS       Y12, Y5, Y5
-	ADDQ         CX, AX
-	VADDPS       (AX), Y6, Y6
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPS       Y12, Y7, Y7
-	ADDQ         CX, AX
-	VADDPS       (AX), Y8, Y8
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPS       Y12, Y9, Y9
-	ADDQ         CX, AX
-	VADDPS       (AX), Y10, Y10
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPS       Y12, Y11, Y11
+	JNZ          loop50
 
-skip29:
+summed44:
+	MOVQ       block_cRow+0(DI), CX
+	CMPB       block_accumulate+0(DI), $0x00
+	JEQ        skip51
+	MOVQ       DX, AX
+	VADDPS     (AX), Y0, Y0
+	VMASKMOVPS 32(AX), Y15, Y12
+	VADDPS     Y12, Y1, Y1
+	ADDQ       CX, AX
+	VADDPS     (AX), Y2, Y2
+	VMASKMOVPS 32(AX), Y15, Y12
+	VADDPS     Y12, Y3, Y3
+	ADDQ       CX, AX
+	VADDPS     (AX), Y4, Y4
+	VMASKMOVPS 32(AX), Y15, Y12
+	VADDPS     Y12, Y5, Y5
+	ADDQ       CX, AX
+	VADDPS     (AX), Y6, Y6
+	VMASKMOVPS 32(AX), Y15, Y12
+	VADDPS     Y12, Y7, Y7
+	ADDQ       CX, AX
+	VADDPS     (AX), Y8, Y8
+	VMASKMOVPS 32(AX), Y15, Y12
+	VADDPS     Y12, Y9, Y9
+	ADDQ       CX, AX
+	VADDPS     (AX), Y10, Y10
+	VMASKMOVPS 32(AX), Y15, Y12
+	VADDPS     Y12, Y11, Y11
+
+skip51:
 	MOVQ         DX, AX
 	VMOVUPS      Y0, (AX)
 	ADDQ         CX, AX
@@ -634,7 +1092,7 @@ skip29:
 	ADDQ         CX, AX
 	VMOVUPS      Y10, (AX)
 	TESTB        $0x04, block_cols+0(DI)
-	JEQ          skip30
+	JEQ          skip52
 	MOVQ         DX, AX
 	VMOVUPS      X1, 32(AX)
 	VEXTRACTF128 $0x01, Y1, X1
@@ -655,9 +1113,9 @@ skip29:
 	VEXTRACTF128 $0x01, Y11, X11
 	ADDQ         $0x10, DX
 
-skip30:
+skip52:
 	TESTB     $0x02, block_cols+0(DI)
-	JEQ       skip31
+	JEQ       skip53
 	MOVQ      DX, AX
 	VMOVSD    X1, 32(AX)
 	VUNPCKHPD X1, X1, X1
@@ -678,9 +1136,9 @@ skip30:
 	VUNPCKHPD X11, X11, X11
 	ADDQ      $0x08, DX
 
-skip31:
+skip53:
 	TESTB  $0x01, block_cols+0(DI)
-	JEQ    skip32
+	JEQ    skip54
 	MOVQ   DX, AX
 	VMOVSS X1, 32(AX)
 	ADDQ   CX, AX
@@ -694,18 +1152,18 @@ skip31:
 	ADDQ   CX, AX
 	VMOVSS X11, 32(AX)
 
-skip32:
+skip54:
 	DECQ SI
-	JNZ  loop27
+	JNZ  loop43
 	VZEROUPPER
 	RET
 
-skip26:
+skip42:
 	CMPQ block_rows+0(DI), $0x05
-	JLT  skip33
+	JLT  skip55
 
 	// 5 rows, 2 vectors, ragged: true
-loop34:
+loop56:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -734,7 +1192,7 @@ loop34:
 	VXORPS X9, X9, X9
 	MOVQ   block_k+0(DI), CX
 
-loop35:
+loop58:
 	VMOVUPS      (BX), Y12
 	VMASKMOVPS   32(BX), Y15, Y13
 	VBROADCASTSS (AX), Y14
@@ -753,14 +1211,14 @@ loop35:
 	VFMADD231PS  Y12, Y14, Y8
 	VFMADD231PS  Y13, Y14, Y9
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop35
+	JNZ          loop58
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip36
+	JEQ          skip59
 	MOVQ         DX, AX
 	VADDPS       (AX), Y0, Y0
 	VMASKMOVPS   32(AX), Y15, Y12
@@ -782,7 +1240,7 @@ loop35:
 	VMASKMOVPS   32(AX), Y15, Y12
 	VADDPS       Y12, Y9, Y9
 
-skip36:
+skip59:
 	MOVQ         DX, AX
 	VMOVUPS      Y0, (AX)
 	ADDQ         CX, AX
@@ -794,7 +1252,7 @@ skip36:
 	ADDQ         CX, AX
 	VMOVUPS      Y8, (AX)
 	TESTB        $0x04, block_cols+0(DI)
-	JEQ          skip37
+	JEQ          skip60
 	MOVQ         DX, AX
 	VMOVUPS      X1, 32(AX)
 	VEXTRACTF128 $0x01, Y1, X1
@@ -812,9 +1270,9 @@ skip36:
 	VEXTRACTF128 $0x01, Y9, X9
 	ADDQ         $0x10, DX
 
-skip37:
+skip60:
 	TESTB     $0x02, block_cols+0(DI)
-	JEQ       skip38
+	JEQ       skip61
 	MOVQ      DX, AX
 	VMOVSD    X1, 32(AX)
 	VUNPCKHPD X1, X1, X1
@@ -832,9 +1290,9 @@ skip37:
 	VUNPCKHPD X9, X9, X9
 	ADDQ      $0x08, DX
 
-skip38:
+skip61:
 	TESTB  $0x01, block_cols+0(DI)
-	JEQ    skip39
+	JEQ    skip62
 	MOVQ   DX, AX
 	VMOVSS X1, 32(AX)
 	ADDQ   CX, AX
@@ -846,18 +1304,18 @@ skip38:
 	ADDQ   CX, AX
 	VMOVSS X9, 32(AX)
 
-skip39:
+skip62:
 	DECQ SI
-	JNZ  loop34
+	JNZ  loop56
 	VZEROUPPER
 	RET
 
-skip33:
+skip55:
 	CMPQ block_rows+0(DI), $0x04
-	JLT  skip40
+	JLT  skip63
 
 	// 4 rows, 2 vectors, ragged: true
-loop41:
+loop64:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -884,7 +1342,7 @@ loop41:
 	VXORPS X7, X7, X7
 	MOVQ   block_k+0(DI), CX
 
-loop42:
+loop66:
 	VMOVUPS      (BX), Y12
 	VMASKMOVPS   32(BX), Y15, Y13
 	VBROADCASTSS (AX), Y14
@@ -900,14 +1358,14 @@ loop42:
 	VFMADD231PS  Y12, Y14, Y6
 	VFMADD231PS  Y13, Y14, Y7
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop42
+	JNZ          loop66
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip43
+	JEQ          skip67
 	MOVQ         DX, AX
 	VADDPS       (AX), Y0, Y0
 	VMASKMOVPS   32(AX), Y15, Y12
@@ -925,7 +1383,7 @@ loop42:
 	VMASKMOVPS   32(AX), Y15, Y12
 	VADDPS       Y12, Y7, Y7
 
-skip43:
+skip67:
 	MOVQ         DX, AX
 	VMOVUPS      Y0, (AX)
 	ADDQ         CX, AX
@@ -935,7 +1393,7 @@ skip43:
 	ADDQ         CX, AX
 	VMOVUPS      Y6, (AX)
 	TESTB        $0x04, block_cols+0(DI)
-	JEQ          skip44
+	JEQ          skip68
 	MOVQ         DX, AX
 	VMOVUPS      X1, 32(AX)
 	VEXTRACTF128 $0x01, Y1, X1
@@ -950,9 +1408,9 @@ skip43:
 	VEXTRACTF128 $0x01, Y7, X7
 	ADDQ         $0x10, DX
 
-skip44:
+skip68:
 	TESTB     $0x02, block_cols+0(DI)
-	JEQ       skip45
+	JEQ       skip69
 	MOVQ      DX, AX
 	VMOVSD    X1, 32(AX)
 	VUNPCKHPD X1, X1, X1
@@ -967,9 +1425,9 @@ skip44:
 	VUNPCKHPD X7, X7, X7
 	ADDQ      $0x08, DX
 
-skip45:
+skip69:
 	TESTB  $0x01, block_cols+0(DI)
-	JEQ    skip46
+	JEQ    skip70
 	MOVQ   DX, AX
 	VMOVSS X1, 32(AX)
 	ADDQ   CX, AX
@@ -979,18 +1437,18 @@ skip45:
 	ADDQ   CX, AX
 	VMOVSS X7, 32(AX)
 
-skip46:
+skip70:
 	DECQ SI
-	JNZ  loop41
+	JNZ  loop64
 	VZEROUPPER
 	RET
 
-skip40:
+skip63:
 	CMPQ block_rows+0(DI), $0x03
-	JLT  skip47
+	JLT  skip71
 
 	// 3 rows, 2 vectors, ragged: true
-loop48:
+loop72:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -1015,7 +1473,7 @@ loop48:
 	VXORPS X5, X5, X5
 	MOVQ   block_k+0(DI), CX
 
-loop49:
+loop74:
 	VMOVUPS      (BX), Y12
 	VMASKMOVPS   32(BX), Y15, Y13
 	VBROADCASTSS (AX), Y14
@@ -1028,14 +1486,14 @@ loop49:
 	VFMADD231PS  Y12, Y14, Y4
 	VFMADD231PS  Y13, Y14, Y5
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop49
+	JNZ          loop74
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip50
+	JEQ          skip75
 	MOVQ         DX, AX
 	VADDPS       (AX), Y0, Y0
 	VMASKMOVPS   32(AX), Y15, Y12
@@ -1049,7 +1507,7 @@ loop49:
 	VMASKMOVPS   32(AX), Y15, Y12
 	VADDPS       Y12, Y5, Y5
 
-skip50:
+skip75:
 	MOVQ         DX, AX
 	VMOVUPS      Y0, (AX)
 	ADDQ         CX, AX
@@ -1057,7 +1515,7 @@ skip50:
 	ADDQ         CX, AX
 	VMOVUPS      Y4, (AX)
 	TESTB        $0x04, block_cols+0(DI)
-	JEQ          skip51
+	JEQ          skip76
 	MOVQ         DX, AX
 	VMOVUPS      X1, 32(AX)
 	VEXTRACTF128 $0x01, Y1, X1
@@ -1069,9 +1527,9 @@ skip50:
 	VEXTRACTF128 $0x01, Y5, X5
 	ADDQ         $0x10, DX
 
-skip51:
+skip76:
 	TESTB     $0x02, block_cols+0(DI)
-	JEQ       skip52
+	JEQ       skip77
 	MOVQ      DX, AX
 	VMOVSD    X1, 32(AX)
 	VUNPCKHPD X1, X1, X1
@@ -1083,9 +1541,9 @@ skip51:
 	VUNPCKHPD X5, X5, X5
 	ADDQ      $0x08, DX
 
-skip52:
+skip77:
 	TESTB  $0x01, block_cols+0(DI)
-	JEQ    skip53
+	JEQ    skip78
 	MOVQ   DX, AX
 	VMOVSS X1, 32(AX)
 	ADDQ   CX, AX
@@ -1093,18 +1551,18 @@ skip52:
 	ADDQ   CX, AX
 	VMOVSS X5, 32(AX)
 
-skip53:
+skip78:
 	DECQ SI
-	JNZ  loop48
+	JNZ  loop72
 	VZEROUPPER
 	RET
 
-skip47:
+skip71:
 	CMPQ block_rows+0(DI), $0x02
-	JLT  skip54
+	JLT  skip79
 
 	// 2 rows, 2 vectors, ragged: true
-loop55:
+loop80:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -1127,7 +1585,7 @@ loop55:
 	VXORPS X3, X3, X3
 	MOVQ   block_k+0(DI), CX
 
-loop56:
+loop82:
 	VMOVUPS      (BX), Y12
 	VMASKMOVPS   32(BX), Y15, Y13
 	VBROADCASTSS (AX), Y14
@@ -1137,14 +1595,14 @@ loop56:
 	VFMADD231PS  Y12, Y14, Y2
 	VFMADD231PS  Y13, Y14, Y3
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop56
+	JNZ          loop82
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip57
+	JEQ          skip83
 	MOVQ         DX, AX
 	VADDPS       (AX), Y0, Y0
 	VMASKMOVPS   32(AX), Y15, Y12
@@ -1154,13 +1612,13 @@ loop56:
 	VMASKMOVPS   32(AX), Y15, Y12
 	VADDPS       Y12, Y3, Y3
 
-skip57:
+skip83:
 	MOVQ         DX, AX
 	VMOVUPS      Y0, (AX)
 	ADDQ         CX, AX
 	VMOVUPS      Y2, (AX)
 	TESTB        $0x04, block_cols+0(DI)
-	JEQ          skip58
+	JEQ          skip84
 	MOVQ         DX, AX
 	VMOVUPS      X1, 32(AX)
 	VEXTRACTF128 $0x01, Y1, X1
@@ -1169,9 +1627,9 @@ skip57:
 	VEXTRACTF128 $0x01, Y3, X3
 	ADDQ         $0x10, DX
 
-skip58:
+skip84:
 	TESTB     $0x02, block_cols+0(DI)
-	JEQ       skip59
+	JEQ       skip85
 	MOVQ      DX, AX
 	VMOVSD    X1, 32(AX)
 	VUNPCKHPD X1, X1, X1
@@ -1180,23 +1638,23 @@ skip58:
 	VUNPCKHPD X3, X3, X3
 	ADDQ      $0x08, DX
 
-skip59:
+skip85:
 	TESTB  $0x01, block_cols+0(DI)
-	JEQ    skip60
+	JEQ    skip86
 	MOVQ   DX, AX
 	VMOVSS X1, 32(AX)
 	ADDQ   CX, AX
 	VMOVSS X3, 32(AX)
 
-skip60:
+skip86:
 	DECQ SI
-	JNZ  loop55
+	JNZ  loop80
 	VZEROUPPER
 	RET
 
-skip54:
+skip79:
 	// 1 rows, 2 vectors, ragged: true
-loop61:
+loop87:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -1217,90 +1675,225 @@ loop61:
 	VXORPS X1, X1, X1
 	MOVQ   block_k+0(DI), CX
 
-loop62:
+loop89:
 	VMOVUPS      (BX), Y12
 	VMASKMOVPS   32(BX), Y15, Y13
 	VBROADCASTSS (AX), Y14
 	VFMADD231PS  Y12, Y14, Y0
 	VFMADD231PS  Y13, Y14, Y1
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop62
+	JNZ          loop89
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip63
+	JEQ          skip90
 	MOVQ         DX, AX
 	VADDPS       (AX), Y0, Y0
 	VMASKMOVPS   32(AX), Y15, Y12
 	VADDPS       Y12, Y1, Y1
 
-skip63:
+skip90:
 	MOVQ         DX, AX
 	VMOVUPS      Y0, (AX)
 	TESTB        $0x04, block_cols+0(DI)
-	JEQ          skip64
+	JEQ          skip91
 	MOVQ         DX, AX
 	VMOVUPS      X1, 32(AX)
 	VEXTRACTF128 $0x01, Y1, X1
 	ADDQ         $0x10, DX
 
-skip64:
+skip91:
 	TESTB     $0x02, block_cols+0(DI)
-	JEQ       skip65
+	JEQ       skip92
 	MOVQ      DX, AX
 	VMOVSD    X1, 32(AX)
 	VUNPCKHPD X1, X1, X1
 	ADDQ      $0x08, DX
 
-skip65:
+skip92:
 	TESTB  $0x01, block_cols+0(DI)
-	JEQ    skip66
+	JEQ    skip93
 	MOVQ   DX, AX
 	VMOVSS X1, 32(AX)
 
-skip66:
+skip93:
 	DECQ SI
-	JNZ  loop61
+	JNZ  loop87
 	VZEROUPPER
 	RET
 
-skip25:
+skip41:
 	CMPQ block_cols+0(DI), $0x08
-	JLT  skip67
+	JLT  skip94
 	CMPQ block_rows+0(DI), $0x06
-	JLT  skip68
+	JLT  skip95
 
 	// 6 rows, 1 vectors, ragged: false
-loop69:
-	MOVQ    (SP), AX
-	MOVQ    block_aNext+0(DI), CX
-	ADDQ    AX, CX
-	MOVQ    CX, (SP)
-	MOVQ    8(SP), BX
-	MOVQ    block_bNext+0(DI), CX
-	ADDQ    BX, CX
-	MOVQ    CX, 8(SP)
-	MOVQ    16(SP), DX
-	MOVQ    block_cNext+0(DI), CX
-	ADDQ    DX, CX
-	MOVQ    CX, 16(SP)
-	MOVQ    24(SP), R14
-	MOVQ    block_aheadNext+0(DI), CX
-	ADDQ    R14, CX
-	MOVQ    CX, 24(SP)
-	VXORPS  X0, X0, X0
-	VXORPS  X1, X1, X1
-	VXORPS  X2, X2, X2
-	VXORPS  X3, X3, X3
-	VXORPS  X4, X4, X4
-	VXORPS  X5, X5, X5
-	MOVQ    block_k+0(DI), CX
-	PCALIGN $0x00000020
+loop96:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	MOVQ   block_k+0(DI), CX
+	CMPB   block_unrolled+0(DI), $0x00
+	JEQ    skip98
+	SUBQ   $0x04, CX
+	JLT    rest99
+	CMPQ   R12, $0x04
+	JNE    skip100
 
-loop70:
+loop101:
+	VMOVUPS      (BX), Y12
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS (AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS (AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS (AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS (AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS (AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	VMOVUPS      (BX)(R13*1), Y12
+	VBROADCASTSS 4(AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 4(AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 4(AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 4(AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 4(AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 4(AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	VMOVUPS      (BX), Y12
+	VBROADCASTSS 8(AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 8(AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 8(AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 8(AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 8(AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 8(AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	VMOVUPS      (BX)(R13*1), Y12
+	VBROADCASTSS 12(AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 12(AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 12(AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 12(AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 12(AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 12(AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	ADDQ         $0x10, AX
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop101
+	JMP          rest99
+
+skip100:
+loop102:
+	VMOVUPS      (BX), Y12
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 4(AX), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 8(AX), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 12(AX), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 16(AX), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 20(AX), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	VMOVUPS      (BX)(R13*1), Y12
+	VBROADCASTSS (AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 4(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 8(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 12(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 16(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 20(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	VMOVUPS      (BX), Y12
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 4(AX), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 8(AX), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 12(AX), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 16(AX), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 20(AX), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	VMOVUPS      (BX)(R13*1), Y12
+	VBROADCASTSS (AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 4(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 8(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 12(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 16(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 20(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop102
+
+rest99:
+	ADDQ $0x04, CX
+	JEQ  summed97
+
+skip98:
+loop103:
 	VMOVUPS      (BX), Y12
 	VBROADCASTSS (AX), Y14
 	VFMADD231PS  Y12, Y14, Y0
@@ -1315,28 +1908,30 @@ loop70:
 	VBROADCASTSS (AX)(R10*1), Y14
 	VFMADD231PS  Y12, Y14, Y5
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop70
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip71
-	MOVQ         DX, AX
-	VADDPS       (AX), Y0, Y0
-	ADDQ         CX, AX
-	VADDPS       (AX), Y1, Y1
-	ADDQ         CX, AX
-	VADDPS       (AX), Y2, Y2
-	ADDQ         CX, AX
-	VADDPS       (AX), Y3, Y3
-	ADDQ         CX, AX
-	VADDPS       (AX), Y4, Y4
-	ADDQ         CX, AX
-	VADDPS       (AX), Y5, Y5
+	JNZ          loop103
 
-skip71:
+summed97:
+	MOVQ   block_cRow+0(DI), CX
+	CMPB   block_accumulate+0(DI), $0x00
+	JEQ    skip104
+	MOVQ   DX, AX
+	VADDPS (AX), Y0, Y0
+	ADDQ   CX, AX
+	VADDPS (AX), Y1, Y1
+	ADDQ   CX, AX
+	VADDPS (AX), Y2, Y2
+	ADDQ   CX, AX
+	VADDPS (AX), Y3, Y3
+	ADDQ   CX, AX
+	VADDPS (AX), Y4, Y4
+	ADDQ   CX, AX
+	VADDPS (AX), Y5, Y5
+
+skip104:
 	MOVQ    DX, AX
 	VMOVUPS Y0, (AX)
 	ADDQ    CX, AX
@@ -1350,599 +1945,15 @@ skip71:
 	ADDQ    CX, AX
 	VMOVUPS Y5, (AX)
 	DECQ    SI
-	JNZ     loop69
+	JNZ     loop96
 	VZEROUPPER
 	RET
-
-skip68:
-	CMPQ block_rows+0(DI), $0x05
-	JLT  skip72
-
-	// 5 rows, 1 vectors, ragged: false
-loop73:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	VXORPS X1, X1, X1
-	VXORPS X2, X2, X2
-	VXORPS X3, X3, X3
-	VXORPS X4, X4, X4
-	MOVQ   block_k+0(DI), CX
-
-loop74:
-	VMOVUPS      (BX), Y12
-	VBROADCASTSS (AX), Y14
-	VFMADD231PS  Y12, Y14, Y0
-	VBROADCASTSS (AX)(R8*1), Y14
-	VFMADD231PS  Y12, Y14, Y1
-	VBROADCASTSS (AX)(R8*2), Y14
-	VFMADD231PS  Y12, Y14, Y2
-	VBROADCASTSS (AX)(R9*1), Y14
-	VFMADD231PS  Y12, Y14, Y3
-	VBROADCASTSS (AX)(R8*4), Y14
-	VFMADD231PS  Y12, Y14, Y4
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop74
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip75
-	MOVQ         DX, AX
-	VADDPS       (AX), Y0, Y0
-	ADDQ         CX, AX
-	VADDPS       (AX), Y1, Y1
-	ADDQ         CX, AX
-	VADDPS       (AX), Y2, Y2
-	ADDQ         CX, AX
-	VADDPS       (AX), Y3, Y3
-	ADDQ         CX, AX
-	VADDPS       (AX), Y4, Y4
-
-skip75:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y1, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y2, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y3, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y4, (AX)
-	DECQ    SI
-	JNZ     loop73
-	VZEROUPPER
-	RET
-
-skip72:
-	CMPQ block_rows+0(DI), $0x04
-	JLT  skip76
-
-	// 4 rows, 1 vectors, ragged: false
-loop77:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	VXORPS X1, X1, X1
-	VXORPS X2, X2, X2
-	VXORPS X3, X3, X3
-	MOVQ   block_k+0(DI), CX
-
-loop78:
-	VMOVUPS      (BX), Y12
-	VBROADCASTSS (AX), Y14
-	VFMADD231PS  Y12, Y14, Y0
-	VBROADCASTSS (AX)(R8*1), Y14
-	VFMADD231PS  Y12, Y14, Y1
-	VBROADCASTSS (AX)(R8*2), Y14
-	VFMADD231PS  Y12, Y14, Y2
-	VBROADCASTSS (AX)(R9*1), Y14
-	VFMADD231PS  Y12, Y14, Y3
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop78
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip79
-	MOVQ         DX, AX
-	VADDPS       (AX), Y0, Y0
-	ADDQ         CX, AX
-	VADDPS       (AX), Y1, Y1
-	ADDQ         CX, AX
-	VADDPS       (AX), Y2, Y2
-	ADDQ         CX, AX
-	VADDPS       (AX), Y3, Y3
-
-skip79:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y1, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y2, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y3, (AX)
-	DECQ    SI
-	JNZ     loop77
-	VZEROUPPER
-	RET
-
-skip76:
-	CMPQ block_rows+0(DI), $0x03
-	JLT  skip80
-
-	// 3 rows, 1 vectors, ragged: false
-loop81:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	VXORPS X1, X1, X1
-	VXORPS X2, X2, X2
-	MOVQ   block_k+0(DI), CX
-
-loop82:
-	VMOVUPS      (BX), Y12
-	VBROADCASTSS (AX), Y14
-	VFMADD231PS  Y12, Y14, Y0
-	VBROADCASTSS (AX)(R8*1), Y14
-	VFMADD231PS  Y12, Y14, Y1
-	VBROADCASTSS (AX)(R8*2), Y14
-	VFMADD231PS  Y12, Y14, Y2
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop82
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip83
-	MOVQ         DX, AX
-	VADDPS       (AX), Y0, Y0
-	ADDQ         CX, AX
-	VADDPS       (AX), Y1, Y1
-	ADDQ         CX, AX
-	VADDPS       (AX), Y2, Y2
-
-skip83:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y1, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y2, (AX)
-	DECQ    SI
-	JNZ     loop81
-	VZEROUPPER
-	RET
-
-skip80:
-	CMPQ block_rows+0(DI), $0x02
-	JLT  skip84
-
-	// 2 rows, 1 vectors, ragged: false
-loop85:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	VXORPS X1, X1, X1
-	MOVQ   block_k+0(DI), CX
-
-loop86:
-	VMOVUPS      (BX), Y12
-	VBROADCASTSS (AX), Y14
-	VFMADD231PS  Y12, Y14, Y0
-	VBROADCASTSS (AX)(R8*1), Y14
-	VFMADD231PS  Y12, Y14, Y1
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop86
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip87
-	MOVQ         DX, AX
-	VADDPS       (AX), Y0, Y0
-	ADDQ         CX, AX
-	VADDPS       (AX), Y1, Y1
-
-skip87:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y1, (AX)
-	DECQ    SI
-	JNZ     loop85
-	VZEROUPPER
-	RET
-
-skip84:
-	// 1 rows, 1 vectors, ragged: false
-loop88:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	MOVQ   block_k+0(DI), CX
-
-loop89:
-	VMOVUPS      (BX), Y12
-	VBROADCASTSS (AX), Y14
-	VFMADD231PS  Y12, Y14, Y0
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop89
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip90
-	MOVQ         DX, AX
-	VADDPS       (AX), Y0, Y0
-
-skip90:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	DECQ    SI
-	JNZ     loop88
-	VZEROUPPER
-	RET
-
-skip67:
-	MOVQ    block_cols+0(DI), CX
-	SUBQ    $0x00, CX
-	NEGQ    CX
-	LEAQ    masks<>+0(SB), AX
-	VMOVUPS 32(AX)(CX*4), Y15
-	CMPQ    block_rows+0(DI), $0x06
-	JLT     skip91
-
-	// 6 rows, 1 vectors, ragged: true
-loop92:
-	MOVQ    (SP), AX
-	MOVQ    block_aNext+0(DI), CX
-	ADDQ    AX, CX
-	MOVQ    CX, (SP)
-	MOVQ    8(SP), BX
-	MOVQ    block_bNext+0(DI), CX
-	ADDQ    BX, CX
-	MOVQ    CX, 8(SP)
-	MOVQ    16(SP), DX
-	MOVQ    block_cNext+0(DI), CX
-	ADDQ    DX, CX
-	MOVQ    CX, 16(SP)
-	MOVQ    24(SP), R14
-	MOVQ    block_aheadNext+0(DI), CX
-	ADDQ    R14, CX
-	MOVQ    CX, 24(SP)
-	VXORPS  X0, X0, X0
-	VXORPS  X1, X1, X1
-	VXORPS  X2, X2, X2
-	VXORPS  X3, X3, X3
-	VXORPS  X4, X4, X4
-	VXORPS  X5, X5, X5
-	MOVQ    block_k+0(DI), CX
-	PCALIGN $0x00000020
-
-loop93:
-	VMASKMOVPS   (BX), Y15, Y12
-	VBROADCASTSS (AX), Y14
-	VFMADD231PS  Y12, Y14, Y0
-	VBROADCASTSS (AX)(R8*1), Y14
-	VFMADD231PS  Y12, Y14, Y1
-	VBROADCASTSS (AX)(R8*2), Y14
-	VFMADD231PS  Y12, Y14, Y2
-	VBROADCASTSS (AX)(R9*1), Y14
-	VFMADD231PS  Y12, Y14, Y3
-	VBROADCASTSS (AX)(R8*4), Y14
-	VFMADD231PS  Y12, Y14, Y4
-	VBROADCASTSS (AX)(R10*1), Y14
-	VFMADD231PS  Y12, Y14, Y5
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop93
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip94
-	MOVQ         DX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y0, Y0
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y1, Y1
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y2, Y2
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y3, Y3
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y4, Y4
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y5, Y5
-
-skip94:
-	TESTB        $0x04, block_cols+0(DI)
-	JEQ          skip95
-	MOVQ         DX, AX
-	VMOVUPS      X0, (AX)
-	VEXTRACTF128 $0x01, Y0, X0
-	ADDQ         CX, AX
-	VMOVUPS      X1, (AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         CX, AX
-	VMOVUPS      X2, (AX)
-	VEXTRACTF128 $0x01, Y2, X2
-	ADDQ         CX, AX
-	VMOVUPS      X3, (AX)
-	VEXTRACTF128 $0x01, Y3, X3
-	ADDQ         CX, AX
-	VMOVUPS      X4, (AX)
-	VEXTRACTF128 $0x01, Y4, X4
-	ADDQ         CX, AX
-	VMOVUPS      X5, (AX)
-	VEXTRACTF128 $0x01, Y5, X5
-	ADDQ         $0x10, DX
 
 skip95:
-	TESTB     $0x02, block_cols+0(DI)
-	JEQ       skip96
-	MOVQ      DX, AX
-	VMOVSD    X0, (AX)
-	VUNPCKHPD X0, X0, X0
-	ADDQ      CX, AX
-	VMOVSD    X1, (AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      CX, AX
-	VMOVSD    X2, (AX)
-	VUNPCKHPD X2, X2, X2
-	ADDQ      CX, AX
-	VMOVSD    X3, (AX)
-	VUNPCKHPD X3, X3, X3
-	ADDQ      CX, AX
-	VMOVSD    X4, (AX)
-	VUNPCKHPD X4, X4, X4
-	ADDQ      CX, AX
-	VMOVSD    X5, (AX)
-	VUNPCKHPD X5, X5, X5
-	ADDQ      $0x08, DX
-
-skip96:
-	TESTB  $0x01, block_cols+0(DI)
-	JEQ    skip97
-	MOVQ   DX, AX
-	VMOVSS X0, (AX)
-	ADDQ   CX, AX
-	VMOVSS X1, (AX)
-	ADDQ   CX, AX
-	VMOVSS X2, (AX)
-	ADDQ   CX, AX
-	VMOVSS X3, (AX)
-	ADDQ   CX, AX
-	VMOVSS X4, (AX)
-	ADDQ   CX, AX
-	VMOVSS X5, (AX)
-
-skip97:
-	DECQ SI
-	JNZ  loop92
-	VZEROUPPER
-	RET
-
-skip91:
 	CMPQ block_rows+0(DI), $0x05
-	JLT  skip98
-
-	// 5 rows, 1 vectors, ragged: true
-loop99:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	VXORPS X1, X1, X1
-	VXORPS X2, X2, X2
-	VXORPS X3, X3, X3
-	VXORPS X4, X4, X4
-	MOVQ   block_k+0(DI), CX
-
-loop100:
-	VMASKMOVPS   (BX), Y15, Y12
-	VBROADCASTSS (AX), Y14
-	VFMADD231PS  Y12, Y14, Y0
-	VBROADCASTSS (AX)(R8*1), Y14
-	VFMADD231PS  Y12, Y14, Y1
-	VBROADCASTSS (AX)(R8*2), Y14
-	VFMADD231PS  Y12, Y14, Y2
-	VBROADCASTSS (AX)(R9*1), Y14
-	VFMADD231PS  Y12, Y14, Y3
-	VBROADCASTSS (AX)(R8*4), Y14
-	VFMADD231PS  Y12, Y14, Y4
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop100
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip101
-	MOVQ         DX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y0, Y0
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y1, Y1
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y2, Y2
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y3, Y3
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y4, Y4
-
-skip101:
-	TESTB        $0x04, block_cols+0(DI)
-	JEQ          skip102
-	MOVQ         DX, AX
-	VMOVUPS      X0, (AX)
-	VEXTRACTF128 $0x01, Y0, X0
-	ADDQ         CX, AX
-	VMOVUPS      X1, (AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         CX, AX
-	VMOVUPS      X2, (AX)
-	VEXTRACTF128 $0x01, Y2, X2
-	ADDQ         CX, AX
-	VMOVUPS      X3, (AX)
-	VEXTRACTF128 $0x01, Y3, X3
-	ADDQ         CX, AX
-	VMOVUPS      X4, (AX)
-	VEXTRACTF128 $0x01, Y4, X4
-	ADDQ         $0x10, DX
-
-skip102:
-	TESTB     $0x02, block_cols+0(DI)
-	JEQ       skip103
-	MOVQ      DX, AX
-	VMOVSD    X0, (AX)
-	VUNPCKHPD X0, X0, X0
-	ADDQ      CX, AX
-	VMOVSD    X1, (AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      CX, AX
-	VMOVSD    X2, (AX)
-	VUNPCKHPD X2, X2, X2
-	ADDQ      CX, AX
-	VMOVSD    X3, (AX)
-	VUNPCKHPD X3, X3, X3
-	ADDQ      CX, AX
-	VMOVSD    X4, (AX)
-	VUNPCKHPD X4, X4, X4
-	ADDQ      $0x08, DX
-
-skip103:
-	TESTB  $0x01, block_cols+0(DI)
-	JEQ    skip104
-	MOVQ   DX, AX
-	VMOVSS X0, (AX)
-	ADDQ   CX, AX
-	VMOVSS X1, (AX)
-	ADDQ   CX, AX
-	VMOVSS X2, (AX)
-	ADDQ   CX, AX
-	VMOVSS X3, (AX)
-	ADDQ   CX, AX
-	VMOVSS X4, (AX)
-
-skip104:
-	DECQ SI
-	JNZ  loop99
-	VZEROUPPER
-	RET
-
-skip98:
-	CMPQ block_rows+0(DI), $0x04
 	JLT  skip105
 
-	// 4 rows, 1 vectors, ragged: true
+	// 5 rows, 1 vectors, ragged: false
 loop106:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
@@ -1964,10 +1975,87 @@ loop106:
 	VXORPS X1, X1, X1
 	VXORPS X2, X2, X2
 	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
 	MOVQ   block_k+0(DI), CX
 
-loop107:
-	VMASKMOVPS   (BX), Y15, Y12
+loop108:
+	VMOVUPS      (BX), Y12
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS (AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS (AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS (AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS (AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop108
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip109
+	MOVQ         DX, AX
+	VADDPS       (AX), Y0, Y0
+	ADDQ         CX, AX
+	VADDPS       (AX), Y1, Y1
+	ADDQ         CX, AX
+	VADDPS       (AX), Y2, Y2
+	ADDQ         CX, AX
+	VADDPS       (AX), Y3, Y3
+	ADDQ         CX, AX
+	VADDPS       (AX), Y4, Y4
+
+skip109:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y1, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y2, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y3, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y4, (AX)
+	DECQ    SI
+	JNZ     loop106
+	VZEROUPPER
+	RET
+
+skip105:
+	CMPQ block_rows+0(DI), $0x04
+	JLT  skip110
+
+	// 4 rows, 1 vectors, ragged: false
+loop111:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	MOVQ   block_k+0(DI), CX
+
+loop113:
+	VMOVUPS      (BX), Y12
 	VBROADCASTSS (AX), Y14
 	VFMADD231PS  Y12, Y14, Y0
 	VBROADCASTSS (AX)(R8*1), Y14
@@ -1977,85 +2065,43 @@ loop107:
 	VBROADCASTSS (AX)(R9*1), Y14
 	VFMADD231PS  Y12, Y14, Y3
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop107
+	JNZ          loop113
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip108
+	JEQ          skip114
 	MOVQ         DX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y0, Y0
+	VADDPS       (AX), Y0, Y0
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y1, Y1
+	VADDPS       (AX), Y1, Y1
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y2, Y2
+	VADDPS       (AX), Y2, Y2
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y3, Y3
+	VADDPS       (AX), Y3, Y3
 
-skip108:
-	TESTB        $0x04, block_cols+0(DI)
-	JEQ          skip109
-	MOVQ         DX, AX
-	VMOVUPS      X0, (AX)
-	VEXTRACTF128 $0x01, Y0, X0
-	ADDQ         CX, AX
-	VMOVUPS      X1, (AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         CX, AX
-	VMOVUPS      X2, (AX)
-	VEXTRACTF128 $0x01, Y2, X2
-	ADDQ         CX, AX
-	VMOVUPS      X3, (AX)
-	VEXTRACTF128 $0x01, Y3, X3
-	ADDQ         $0x10, DX
-
-skip109:
-	TESTB     $0x02, block_cols+0(DI)
-	JEQ       skip110
-	MOVQ      DX, AX
-	VMOVSD    X0, (AX)
-	VUNPCKHPD X0, X0, X0
-	ADDQ      CX, AX
-	VMOVSD    X1, (AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      CX, AX
-	VMOVSD    X2, (AX)
-	VUNPCKHPD X2, X2, X2
-	ADDQ      CX, AX
-	VMOVSD    X3, (AX)
-	VUNPCKHPD X3, X3, X3
-	ADDQ      $0x08, DX
-
-skip110:
-	TESTB  $0x01, block_cols+0(DI)
-	JEQ    skip111
-	MOVQ   DX, AX
-	VMOVSS X0, (AX)
-	ADDQ   CX, AX
-	VMOVSS X1, (AX)
-	ADDQ   CX, AX
-	VMOVSS X2, (AX)
-	ADDQ   CX, AX
-	VMOVSS X3, (AX)
-
-skip111:
-	DECQ SI
-	JNZ  loop106
+skip114:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y1, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y2, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y3, (AX)
+	DECQ    SI
+	JNZ     loop111
 	VZEROUPPER
 	RET
 
-skip105:
+skip110:
 	CMPQ block_rows+0(DI), $0x03
-	JLT  skip112
+	JLT  skip115
 
-	// 3 rows, 1 vectors, ragged: true
-loop113:
+	// 3 rows, 1 vectors, ragged: false
+loop116:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -2077,8 +2123,8 @@ loop113:
 	VXORPS X2, X2, X2
 	MOVQ   block_k+0(DI), CX
 
-loop114:
-	VMASKMOVPS   (BX), Y15, Y12
+loop118:
+	VMOVUPS      (BX), Y12
 	VBROADCASTSS (AX), Y14
 	VFMADD231PS  Y12, Y14, Y0
 	VBROADCASTSS (AX)(R8*1), Y14
@@ -2086,74 +2132,39 @@ loop114:
 	VBROADCASTSS (AX)(R8*2), Y14
 	VFMADD231PS  Y12, Y14, Y2
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop114
+	JNZ          loop118
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip115
+	JEQ          skip119
 	MOVQ         DX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y0, Y0
+	VADDPS       (AX), Y0, Y0
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y1, Y1
+	VADDPS       (AX), Y1, Y1
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y2, Y2
+	VADDPS       (AX), Y2, Y2
 
-skip115:
-	TESTB        $0x04, block_cols+0(DI)
-	JEQ          skip116
-	MOVQ         DX, AX
-	VMOVUPS      X0, (AX)
-	VEXTRACTF128 $0x01, Y0, X0
-	ADDQ         CX, AX
-	VMOVUPS      X1, (AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         CX, AX
-	VMOVUPS      X2, (AX)
-	VEXTRACTF128 $0x01, Y2, X2
-	ADDQ         $0x10, DX
-
-skip116:
-	TESTB     $0x02, block_cols+0(DI)
-	JEQ       skip117
-	MOVQ      DX, AX
-	VMOVSD    X0, (AX)
-	VUNPCKHPD X0, X0, X0
-	ADDQ      CX, AX
-	VMOVSD    X1, (AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      CX, AX
-	VMOVSD    X2, (AX)
-	VUNPCKHPD X2, X2, X2
-	ADDQ      $0x08, DX
-
-skip117:
-	TESTB  $0x01, block_cols+0(DI)
-	JEQ    skip118
-	MOVQ   DX, AX
-	VMOVSS X0, (AX)
-	ADDQ   CX, AX
-	VMOVSS X1, (AX)
-	ADDQ   CX, AX
-	VMOVSS X2, (AX)
-
-skip118:
-	DECQ SI
-	JNZ  loop113
+skip119:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y1, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y2, (AX)
+	DECQ    SI
+	JNZ     loop116
 	VZEROUPPER
 	RET
 
-skip112:
+skip115:
 	CMPQ block_rows+0(DI), $0x02
-	JLT  skip119
+	JLT  skip120
 
-	// 2 rows, 1 vectors, ragged: true
-loop120:
+	// 2 rows, 1 vectors, ragged: false
+loop121:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -2174,67 +2185,39 @@ loop120:
 	VXORPS X1, X1, X1
 	MOVQ   block_k+0(DI), CX
 
-loop121:
-	VMASKMOVPS   (BX), Y15, Y12
+loop123:
+	VMOVUPS      (BX), Y12
 	VBROADCASTSS (AX), Y14
 	VFMADD231PS  Y12, Y14, Y0
 	VBROADCASTSS (AX)(R8*1), Y14
 	VFMADD231PS  Y12, Y14, Y1
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop121
+	JNZ          loop123
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip122
+	JEQ          skip124
 	MOVQ         DX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y0, Y0
+	VADDPS       (AX), Y0, Y0
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPS       Y12, Y1, Y1
-
-skip122:
-	TESTB        $0x04, block_cols+0(DI)
-	JEQ          skip123
-	MOVQ         DX, AX
-	VMOVUPS      X0, (AX)
-	VEXTRACTF128 $0x01, Y0, X0
-	ADDQ         CX, AX
-	VMOVUPS      X1, (AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         $0x10, DX
-
-skip123:
-	TESTB     $0x02, block_cols+0(DI)
-	JEQ       skip124
-	MOVQ      DX, AX
-	VMOVSD    X0, (AX)
-	VUNPCKHPD X0, X0, X0
-	ADDQ      CX, AX
-	VMOVSD    X1, (AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      $0x08, DX
+	VADDPS       (AX), Y1, Y1
 
 skip124:
-	TESTB  $0x01, block_cols+0(DI)
-	JEQ    skip125
-	MOVQ   DX, AX
-	VMOVSS X0, (AX)
-	ADDQ   CX, AX
-	VMOVSS X1, (AX)
-
-skip125:
-	DECQ SI
-	JNZ  loop120
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y1, (AX)
+	DECQ    SI
+	JNZ     loop121
 	VZEROUPPER
 	RET
 
-skip119:
-	// 1 rows, 1 vectors, ragged: true
-loop126:
+skip120:
+	// 1 rows, 1 vectors, ragged: false
+loop125:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -2255,47 +2238,795 @@ loop126:
 	MOVQ   block_k+0(DI), CX
 
 loop127:
-	VMASKMOVPS   (BX), Y15, Y12
 	VBROADCASTSS (AX), Y14
-	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  (BX), Y14, Y0
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
 	JNZ          loop127
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
 	JEQ          skip128
 	MOVQ         DX, AX
+	VADDPS       (AX), Y0, Y0
+
+skip128:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	DECQ    SI
+	JNZ     loop125
+	VZEROUPPER
+	RET
+
+skip94:
+	MOVQ    block_cols+0(DI), CX
+	SUBQ    $0x00, CX
+	NEGQ    CX
+	LEAQ    masks<>+0(SB), AX
+	VMOVUPS 32(AX)(CX*4), Y15
+	CMPQ    block_rows+0(DI), $0x06
+	JLT     skip129
+
+	// 6 rows, 1 vectors, ragged: true
+loop130:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	MOVQ   block_k+0(DI), CX
+	CMPB   block_unrolled+0(DI), $0x00
+	JEQ    skip132
+	SUBQ   $0x04, CX
+	JLT    rest133
+	CMPQ   R12, $0x04
+	JNE    skip134
+
+loop135:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS (AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS (AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS (AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS (AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS (AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	VMASKMOVPS   (BX)(R13*1), Y15, Y12
+	VBROADCASTSS 4(AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 4(AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 4(AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 4(AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 4(AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 4(AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSS 8(AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 8(AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 8(AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 8(AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 8(AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 8(AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	VMASKMOVPS   (BX)(R13*1), Y15, Y12
+	VBROADCASTSS 12(AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 12(AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 12(AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 12(AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 12(AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 12(AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	ADDQ         $0x10, AX
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop135
+	JMP          rest133
+
+skip134:
+loop136:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 4(AX), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 8(AX), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 12(AX), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 16(AX), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 20(AX), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	VMASKMOVPS   (BX)(R13*1), Y15, Y12
+	VBROADCASTSS (AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 4(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 8(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 12(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 16(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 20(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 4(AX), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 8(AX), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 12(AX), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 16(AX), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 20(AX), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	VMASKMOVPS   (BX)(R13*1), Y15, Y12
+	VBROADCASTSS (AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS 4(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS 8(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS 12(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS 16(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS 20(AX)(R12*1), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop136
+
+rest133:
+	ADDQ $0x04, CX
+	JEQ  summed131
+
+skip132:
+loop137:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS (AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS (AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS (AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS (AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VBROADCASTSS (AX)(R10*1), Y14
+	VFMADD231PS  Y12, Y14, Y5
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop137
+
+summed131:
+	MOVQ       block_cRow+0(DI), CX
+	CMPB       block_accumulate+0(DI), $0x00
+	JEQ        skip138
+	MOVQ       DX, AX
+	VMASKMOVPS (AX), Y15, Y12
+	VADDPS     Y12, Y0, Y0
+	ADDQ       CX, AX
+	VMASKMOVPS (AX), Y15, Y12
+	VADDPS     Y12, Y1, Y1
+	ADDQ       CX, AX
+	VMASKMOVPS (AX), Y15, Y12
+	VADDPS     Y12, Y2, Y2
+	ADDQ       CX, AX
+	VMASKMOVPS (AX), Y15, Y12
+	VADDPS     Y12, Y3, Y3
+	ADDQ       CX, AX
+	VMASKMOVPS (AX), Y15, Y12
+	VADDPS     Y12, Y4, Y4
+	ADDQ       CX, AX
+	VMASKMOVPS (AX), Y15, Y12
+	VADDPS     Y12, Y5, Y5
+
+skip138:
+	TESTB        $0x04, block_cols+0(DI)
+	JEQ          skip139
+	MOVQ         DX, AX
+	VMOVUPS      X0, (AX)
+	VEXTRACTF128 $0x01, Y0, X0
+	ADDQ         CX, AX
+	VMOVUPS      X1, (AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         CX, AX
+	VMOVUPS      X2, (AX)
+	VEXTRACTF128 $0x01, Y2, X2
+	ADDQ         CX, AX
+	VMOVUPS      X3, (AX)
+	VEXTRACTF128 $0x01, Y3, X3
+	ADDQ         CX, AX
+	VMOVUPS      X4, (AX)
+	VEXTRACTF128 $0x01, Y4, X4
+	ADDQ         CX, AX
+	VMOVUPS      X5, (AX)
+	VEXTRACTF128 $0x01, Y5, X5
+	ADDQ         $0x10, DX
+
+skip139:
+	TESTB     $0x02, block_cols+0(DI)
+	JEQ       skip140
+	MOVQ      DX, AX
+	VMOVSD    X0, (AX)
+	VUNPCKHPD X0, X0, X0
+	ADDQ      CX, AX
+	VMOVSD    X1, (AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      CX, AX
+	VMOVSD    X2, (AX)
+	VUNPCKHPD X2, X2, X2
+	ADDQ      CX, AX
+	VMOVSD    X3, (AX)
+	VUNPCKHPD X3, X3, X3
+	ADDQ      CX, AX
+	VMOVSD    X4, (AX)
+	VUNPCKHPD X4, X4, X4
+	ADDQ      CX, AX
+	VMOVSD    X5, (AX)
+	VUNPCKHPD X5, X5, X5
+	ADDQ      $0x08, DX
+
+skip140:
+	TESTB  $0x01, block_cols+0(DI)
+	JEQ    skip141
+	MOVQ   DX, AX
+	VMOVSS X0, (AX)
+	ADDQ   CX, AX
+	VMOVSS X1, (AX)
+	ADDQ   CX, AX
+	VMOVSS X2, (AX)
+	ADDQ   CX, AX
+	VMOVSS X3, (AX)
+	ADDQ   CX, AX
+	VMOVSS X4, (AX)
+	ADDQ   CX, AX
+	VMOVSS X5, (AX)
+
+skip141:
+	DECQ SI
+	JNZ  loop130
+	VZEROUPPER
+	RET
+
+skip129:
+	CMPQ block_rows+0(DI), $0x05
+	JLT  skip142
+
+	// 5 rows, 1 vectors, ragged: true
+loop143:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	MOVQ   block_k+0(DI), CX
+
+loop145:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS (AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS (AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS (AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	VBROADCASTSS (AX)(R8*4), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop145
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip146
+	MOVQ         DX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y0, Y0
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y1, Y1
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y2, Y2
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y3, Y3
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y4, Y4
+
+skip146:
+	TESTB        $0x04, block_cols+0(DI)
+	JEQ          skip147
+	MOVQ         DX, AX
+	VMOVUPS      X0, (AX)
+	VEXTRACTF128 $0x01, Y0, X0
+	ADDQ         CX, AX
+	VMOVUPS      X1, (AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         CX, AX
+	VMOVUPS      X2, (AX)
+	VEXTRACTF128 $0x01, Y2, X2
+	ADDQ         CX, AX
+	VMOVUPS      X3, (AX)
+	VEXTRACTF128 $0x01, Y3, X3
+	ADDQ         CX, AX
+	VMOVUPS      X4, (AX)
+	VEXTRACTF128 $0x01, Y4, X4
+	ADDQ         $0x10, DX
+
+skip147:
+	TESTB     $0x02, block_cols+0(DI)
+	JEQ       skip148
+	MOVQ      DX, AX
+	VMOVSD    X0, (AX)
+	VUNPCKHPD X0, X0, X0
+	ADDQ      CX, AX
+	VMOVSD    X1, (AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      CX, AX
+	VMOVSD    X2, (AX)
+	VUNPCKHPD X2, X2, X2
+	ADDQ      CX, AX
+	VMOVSD    X3, (AX)
+	VUNPCKHPD X3, X3, X3
+	ADDQ      CX, AX
+	VMOVSD    X4, (AX)
+	VUNPCKHPD X4, X4, X4
+	ADDQ      $0x08, DX
+
+skip148:
+	TESTB  $0x01, block_cols+0(DI)
+	JEQ    skip149
+	MOVQ   DX, AX
+	VMOVSS X0, (AX)
+	ADDQ   CX, AX
+	VMOVSS X1, (AX)
+	ADDQ   CX, AX
+	VMOVSS X2, (AX)
+	ADDQ   CX, AX
+	VMOVSS X3, (AX)
+	ADDQ   CX, AX
+	VMOVSS X4, (AX)
+
+skip149:
+	DECQ SI
+	JNZ  loop143
+	VZEROUPPER
+	RET
+
+skip142:
+	CMPQ block_rows+0(DI), $0x04
+	JLT  skip150
+
+	// 4 rows, 1 vectors, ragged: true
+loop151:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	MOVQ   block_k+0(DI), CX
+
+loop153:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS (AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS (AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VBROADCASTSS (AX)(R9*1), Y14
+	VFMADD231PS  Y12, Y14, Y3
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop153
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip154
+	MOVQ         DX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y0, Y0
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y1, Y1
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y2, Y2
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y3, Y3
+
+skip154:
+	TESTB        $0x04, block_cols+0(DI)
+	JEQ          skip155
+	MOVQ         DX, AX
+	VMOVUPS      X0, (AX)
+	VEXTRACTF128 $0x01, Y0, X0
+	ADDQ         CX, AX
+	VMOVUPS      X1, (AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         CX, AX
+	VMOVUPS      X2, (AX)
+	VEXTRACTF128 $0x01, Y2, X2
+	ADDQ         CX, AX
+	VMOVUPS      X3, (AX)
+	VEXTRACTF128 $0x01, Y3, X3
+	ADDQ         $0x10, DX
+
+skip155:
+	TESTB     $0x02, block_cols+0(DI)
+	JEQ       skip156
+	MOVQ      DX, AX
+	VMOVSD    X0, (AX)
+	VUNPCKHPD X0, X0, X0
+	ADDQ      CX, AX
+	VMOVSD    X1, (AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      CX, AX
+	VMOVSD    X2, (AX)
+	VUNPCKHPD X2, X2, X2
+	ADDQ      CX, AX
+	VMOVSD    X3, (AX)
+	VUNPCKHPD X3, X3, X3
+	ADDQ      $0x08, DX
+
+skip156:
+	TESTB  $0x01, block_cols+0(DI)
+	JEQ    skip157
+	MOVQ   DX, AX
+	VMOVSS X0, (AX)
+	ADDQ   CX, AX
+	VMOVSS X1, (AX)
+	ADDQ   CX, AX
+	VMOVSS X2, (AX)
+	ADDQ   CX, AX
+	VMOVSS X3, (AX)
+
+skip157:
+	DECQ SI
+	JNZ  loop151
+	VZEROUPPER
+	RET
+
+skip150:
+	CMPQ block_rows+0(DI), $0x03
+	JLT  skip158
+
+	// 3 rows, 1 vectors, ragged: true
+loop159:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	MOVQ   block_k+0(DI), CX
+
+loop161:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS (AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	VBROADCASTSS (AX)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop161
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip162
+	MOVQ         DX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y0, Y0
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y1, Y1
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y2, Y2
+
+skip162:
+	TESTB        $0x04, block_cols+0(DI)
+	JEQ          skip163
+	MOVQ         DX, AX
+	VMOVUPS      X0, (AX)
+	VEXTRACTF128 $0x01, Y0, X0
+	ADDQ         CX, AX
+	VMOVUPS      X1, (AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         CX, AX
+	VMOVUPS      X2, (AX)
+	VEXTRACTF128 $0x01, Y2, X2
+	ADDQ         $0x10, DX
+
+skip163:
+	TESTB     $0x02, block_cols+0(DI)
+	JEQ       skip164
+	MOVQ      DX, AX
+	VMOVSD    X0, (AX)
+	VUNPCKHPD X0, X0, X0
+	ADDQ      CX, AX
+	VMOVSD    X1, (AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      CX, AX
+	VMOVSD    X2, (AX)
+	VUNPCKHPD X2, X2, X2
+	ADDQ      $0x08, DX
+
+skip164:
+	TESTB  $0x01, block_cols+0(DI)
+	JEQ    skip165
+	MOVQ   DX, AX
+	VMOVSS X0, (AX)
+	ADDQ   CX, AX
+	VMOVSS X1, (AX)
+	ADDQ   CX, AX
+	VMOVSS X2, (AX)
+
+skip165:
+	DECQ SI
+	JNZ  loop159
+	VZEROUPPER
+	RET
+
+skip158:
+	CMPQ block_rows+0(DI), $0x02
+	JLT  skip166
+
+	// 2 rows, 1 vectors, ragged: true
+loop167:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	MOVQ   block_k+0(DI), CX
+
+loop169:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VBROADCASTSS (AX)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y1
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop169
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip170
+	MOVQ         DX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y0, Y0
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPS       Y12, Y1, Y1
+
+skip170:
+	TESTB        $0x04, block_cols+0(DI)
+	JEQ          skip171
+	MOVQ         DX, AX
+	VMOVUPS      X0, (AX)
+	VEXTRACTF128 $0x01, Y0, X0
+	ADDQ         CX, AX
+	VMOVUPS      X1, (AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         $0x10, DX
+
+skip171:
+	TESTB     $0x02, block_cols+0(DI)
+	JEQ       skip172
+	MOVQ      DX, AX
+	VMOVSD    X0, (AX)
+	VUNPCKHPD X0, X0, X0
+	ADDQ      CX, AX
+	VMOVSD    X1, (AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      $0x08, DX
+
+skip172:
+	TESTB  $0x01, block_cols+0(DI)
+	JEQ    skip173
+	MOVQ   DX, AX
+	VMOVSS X0, (AX)
+	ADDQ   CX, AX
+	VMOVSS X1, (AX)
+
+skip173:
+	DECQ SI
+	JNZ  loop167
+	VZEROUPPER
+	RET
+
+skip166:
+	// 1 rows, 1 vectors, ragged: true
+loop174:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	MOVQ   block_k+0(DI), CX
+
+loop176:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSS (AX), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop176
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip177
+	MOVQ         DX, AX
 	VMASKMOVPS   (AX), Y15, Y12
 	VADDPS       Y12, Y0, Y0
 
-skip128:
+skip177:
 	TESTB        $0x04, block_cols+0(DI)
-	JEQ          skip129
+	JEQ          skip178
 	MOVQ         DX, AX
 	VMOVUPS      X0, (AX)
 	VEXTRACTF128 $0x01, Y0, X0
 	ADDQ         $0x10, DX
 
-skip129:
+skip178:
 	TESTB     $0x02, block_cols+0(DI)
-	JEQ       skip130
+	JEQ       skip179
 	MOVQ      DX, AX
 	VMOVSD    X0, (AX)
 	VUNPCKHPD X0, X0, X0
 	ADDQ      $0x08, DX
 
-skip130:
+skip179:
 	TESTB  $0x01, block_cols+0(DI)
-	JEQ    skip131
+	JEQ    skip180
 	MOVQ   DX, AX
 	VMOVSS X0, (AX)
 
-skip131:
+skip180:
 	DECQ SI
-	JNZ  loop126
+	JNZ  loop174
 	VZEROUPPER
 	RET
 
@@ -2316,12 +3047,12 @@ TEXT ·dotsAVX2F32(SB), NOSPLIT, $24-8
 	LEAQ (R8)(R9*2), R11
 	MOVQ block_aRow+0(DI), R12
 	CMPQ block_cols+0(DI), $0x04
-	JLT  skip132
+	JLT  skip181
 	CMPQ block_rows+0(DI), $0x03
-	JLT  skip133
+	JLT  skip182
 
 	// 3 rows, 4 columns
-loop134:
+loop183:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -2348,9 +3079,9 @@ loop134:
 	VXORPS X11, X11, X11
 	MOVQ   block_k+0(DI), CX
 	SUBQ   $0x08, CX
-	JLT    skip135
+	JLT    skip184
 
-loop136:
+loop185:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (AX)(R12*1), Y14
 	VMOVUPS     (AX)(R12*2), Y15
@@ -2373,12 +3104,12 @@ loop136:
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, BX
 	SUBQ        $0x08, CX
-	JGE         loop136
+	JGE         loop185
 
-skip135:
+skip184:
 	ADDQ        $0x08, CX
 	TESTQ       CX, CX
-	JEQ         skip137
+	JEQ         skip186
 	MOVQ        AX, R14
 	NEGQ        CX
 	LEAQ        masks<>+0(SB), AX
@@ -2413,7 +3144,7 @@ skip135:
 	VMASKMOVPS  (AX)(R12*2), Y15, Y13
 	VFMADD231PS Y13, Y12, Y11
 
-skip137:
+skip186:
 	VHADDPS      Y1, Y0, Y0
 	VHADDPS      Y3, Y2, Y2
 	VHADDPS      Y2, Y0, Y0
@@ -2423,7 +3154,7 @@ skip137:
 	VPERMILPS    $0x02, X0, X2
 	VPERMILPS    $0x03, X0, X3
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip138
+	JEQ          skip187
 	MOVQ         DX, AX
 	VADDSS       (AX), X0, X0
 	ADDQ         block_cCol+0(DI), AX
@@ -2433,7 +3164,7 @@ skip137:
 	ADDQ         block_cCol+0(DI), AX
 	VADDSS       (AX), X3, X3
 
-skip138:
+skip187:
 	MOVQ         DX, AX
 	VMOVSS       X0, (AX)
 	ADDQ         block_cCol+0(DI), AX
@@ -2452,7 +3183,7 @@ skip138:
 	VPERMILPS    $0x02, X4, X6
 	VPERMILPS    $0x03, X4, X7
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip139
+	JEQ          skip188
 	MOVQ         DX, AX
 	VADDSS       (AX), X4, X4
 	ADDQ         block_cCol+0(DI), AX
@@ -2462,7 +3193,7 @@ skip138:
 	ADDQ         block_cCol+0(DI), AX
 	VADDSS       (AX), X7, X7
 
-skip139:
+skip188:
 	MOVQ         DX, AX
 	VMOVSS       X4, (AX)
 	ADDQ         block_cCol+0(DI), AX
@@ -2481,7 +3212,7 @@ skip139:
 	VPERMILPS    $0x02, X8, X10
 	VPERMILPS    $0x03, X8, X11
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip140
+	JEQ          skip189
 	MOVQ         DX, AX
 	VADDSS       (AX), X8, X8
 	ADDQ         block_cCol+0(DI), AX
@@ -2491,7 +3222,7 @@ skip139:
 	ADDQ         block_cCol+0(DI), AX
 	VADDSS       (AX), X11, X11
 
-skip140:
+skip189:
 	MOVQ   DX, AX
 	VMOVSS X8, (AX)
 	ADDQ   block_cCol+0(DI), AX
@@ -2502,16 +3233,16 @@ skip140:
 	VMOVSS X11, (AX)
 	ADDQ   block_cRow+0(DI), DX
 	DECQ   SI
-	JNZ    loop134
+	JNZ    loop183
 	VZEROUPPER
 	RET
 
-skip133:
+skip182:
 	CMPQ block_rows+0(DI), $0x02
-	JLT  skip141
+	JLT  skip190
 
 	// 2 rows, 4 columns
-loop142:
+loop191:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -2534,9 +3265,9 @@ loop142:
 	VXORPS X7, X7, X7
 	MOVQ   block_k+0(DI), CX
 	SUBQ   $0x08, CX
-	JLT    skip143
+	JLT    skip192
 
-loop144:
+loop193:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (AX)(R12*1), Y14
 	VMOVUPS     (BX), Y12
@@ -2554,12 +3285,12 @@ loop144:
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, BX
 	SUBQ        $0x08, CX
-	JGE         loop144
+	JGE         loop193
 
-skip143:
+skip192:
 	ADDQ        $0x08, CX
 	TESTQ       CX, CX
-	JEQ         skip145
+	JEQ         skip194
 	MOVQ        AX, R14
 	NEGQ        CX
 	LEAQ        masks<>+0(SB), AX
@@ -2586,7 +3317,7 @@ skip143:
 	VMASKMOVPS  (AX)(R12*1), Y15, Y13
 	VFMADD231PS Y13, Y12, Y7
 
-skip145:
+skip194:
 	VHADDPS      Y1, Y0, Y0
 	VHADDPS      Y3, Y2, Y2
 	VHADDPS      Y2, Y0, Y0
@@ -2596,7 +3327,7 @@ skip145:
 	VPERMILPS    $0x02, X0, X2
 	VPERMILPS    $0x03, X0, X3
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip146
+	JEQ          skip195
 	MOVQ         DX, AX
 	VADDSS       (AX), X0, X0
 	ADDQ         block_cCol+0(DI), AX
@@ -2606,7 +3337,7 @@ skip145:
 	ADDQ         block_cCol+0(DI), AX
 	VADDSS       (AX), X3, X3
 
-skip146:
+skip195:
 	MOVQ         DX, AX
 	VMOVSS       X0, (AX)
 	ADDQ         block_cCol+0(DI), AX
@@ -2625,7 +3356,7 @@ skip146:
 	VPERMILPS    $0x02, X4, X6
 	VPERMILPS    $0x03, X4, X7
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip147
+	JEQ          skip196
 	MOVQ         DX, AX
 	VADDSS       (AX), X4, X4
 	ADDQ         block_cCol+0(DI), AX
@@ -2635,7 +3366,7 @@ skip146:
 	ADDQ         block_cCol+0(DI), AX
 	VADDSS       (AX), X7, X7
 
-skip147:
+skip196:
 	MOVQ   DX, AX
 	VMOVSS X4, (AX)
 	ADDQ   block_cCol+0(DI), AX
@@ -2646,13 +3377,13 @@ skip147:
 	VMOVSS X7, (AX)
 	ADDQ   block_cRow+0(DI), DX
 	DECQ   SI
-	JNZ    loop142
+	JNZ    loop191
 	VZEROUPPER
 	RET
 
-skip141:
+skip190:
 	// 1 rows, 4 columns
-loop148:
+loop197:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -2671,9 +3402,9 @@ loop148:
 	VXORPS X3, X3, X3
 	MOVQ   block_k+0(DI), CX
 	SUBQ   $0x08, CX
-	JLT    skip149
+	JLT    skip198
 
-loop150:
+loop199:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (BX), Y12
 	VFMADD231PS Y13, Y12, Y0
@@ -2686,12 +3417,12 @@ loop150:
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, BX
 	SUBQ        $0x08, CX
-	JGE         loop150
+	JGE         loop199
 
-skip149:
+skip198:
 	ADDQ        $0x08, CX
 	TESTQ       CX, CX
-	JEQ         skip151
+	JEQ         skip200
 	MOVQ        AX, R14
 	NEGQ        CX
 	LEAQ        masks<>+0(SB), AX
@@ -2710,7 +3441,7 @@ skip149:
 	VMASKMOVPS  (AX), Y15, Y13
 	VFMADD231PS Y13, Y12, Y3
 
-skip151:
+skip200:
 	VHADDPS      Y1, Y0, Y0
 	VHADDPS      Y3, Y2, Y2
 	VHADDPS      Y2, Y0, Y0
@@ -2720,7 +3451,7 @@ skip151:
 	VPERMILPS    $0x02, X0, X2
 	VPERMILPS    $0x03, X0, X3
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip152
+	JEQ          skip201
 	MOVQ         DX, AX
 	VADDSS       (AX), X0, X0
 	ADDQ         block_cCol+0(DI), AX
@@ -2730,7 +3461,7 @@ skip151:
 	ADDQ         block_cCol+0(DI), AX
 	VADDSS       (AX), X3, X3
 
-skip152:
+skip201:
 	MOVQ   DX, AX
 	VMOVSS X0, (AX)
 	ADDQ   block_cCol+0(DI), AX
@@ -2741,16 +3472,16 @@ skip152:
 	VMOVSS X3, (AX)
 	ADDQ   block_cRow+0(DI), DX
 	DECQ   SI
-	JNZ    loop148
+	JNZ    loop197
 	VZEROUPPER
 	RET
 
-skip132:
+skip181:
 	CMPQ block_rows+0(DI), $0x03
-	JLT  skip153
+	JLT  skip202
 
 	// 3 rows, 1 columns
-loop154:
+loop203:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -2777,9 +3508,9 @@ loop154:
 	VXORPS X11, X11, X11
 	MOVQ   block_k+0(DI), CX
 	SUBQ   $0x20, CX
-	JLT    skip155
+	JLT    skip204
 
-loop156:
+loop205:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (AX)(R12*1), Y14
 	VMOVUPS     (AX)(R12*2), Y15
@@ -2811,14 +3542,14 @@ loop156:
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, BX
 	SUBQ        $0x20, CX
-	JGE         loop156
+	JGE         loop205
 
-skip155:
+skip204:
 	ADDQ $0x20, CX
 	SUBQ $0x08, CX
-	JLT  skip157
+	JLT  skip206
 
-loop158:
+loop207:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (AX)(R12*1), Y14
 	VMOVUPS     (AX)(R12*2), Y15
@@ -2829,12 +3560,12 @@ loop158:
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, BX
 	SUBQ        $0x08, CX
-	JGE         loop158
+	JGE         loop207
 
-skip157:
+skip206:
 	ADDQ        $0x08, CX
 	TESTQ       CX, CX
-	JEQ         skip159
+	JEQ         skip208
 	MOVQ        AX, R14
 	NEGQ        CX
 	LEAQ        masks<>+0(SB), AX
@@ -2848,7 +3579,7 @@ skip157:
 	VMASKMOVPS  (AX)(R12*2), Y15, Y13
 	VFMADD231PS Y13, Y12, Y8
 
-skip159:
+skip208:
 	VADDPS       Y1, Y0, Y0
 	VADDPS       Y3, Y2, Y2
 	VADDPS       Y2, Y0, Y0
@@ -2857,11 +3588,11 @@ skip159:
 	VHADDPS      X0, X0, X0
 	VHADDPS      X0, X0, X0
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip160
+	JEQ          skip209
 	MOVQ         DX, AX
 	VADDSS       (AX), X0, X0
 
-skip160:
+skip209:
 	MOVQ         DX, AX
 	VMOVSS       X0, (AX)
 	ADDQ         block_cRow+0(DI), DX
@@ -2873,11 +3604,11 @@ skip160:
 	VHADDPS      X4, X4, X4
 	VHADDPS      X4, X4, X4
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip161
+	JEQ          skip210
 	MOVQ         DX, AX
 	VADDSS       (AX), X4, X4
 
-skip161:
+skip210:
 	MOVQ         DX, AX
 	VMOVSS       X4, (AX)
 	ADDQ         block_cRow+0(DI), DX
@@ -2889,25 +3620,25 @@ skip161:
 	VHADDPS      X8, X8, X8
 	VHADDPS      X8, X8, X8
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip162
+	JEQ          skip211
 	MOVQ         DX, AX
 	VADDSS       (AX), X8, X8
 
-skip162:
+skip211:
 	MOVQ   DX, AX
 	VMOVSS X8, (AX)
 	ADDQ   block_cRow+0(DI), DX
 	DECQ   SI
-	JNZ    loop154
+	JNZ    loop203
 	VZEROUPPER
 	RET
 
-skip153:
+skip202:
 	CMPQ block_rows+0(DI), $0x02
-	JLT  skip163
+	JLT  skip212
 
 	// 2 rows, 1 columns
-loop164:
+loop213:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -2930,9 +3661,9 @@ loop164:
 	VXORPS X7, X7, X7
 	MOVQ   block_k+0(DI), CX
 	SUBQ   $0x20, CX
-	JLT    skip165
+	JLT    skip214
 
-loop166:
+loop215:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (AX)(R12*1), Y14
 	VMOVUPS     (BX), Y12
@@ -2956,14 +3687,14 @@ loop166:
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, BX
 	SUBQ        $0x20, CX
-	JGE         loop166
+	JGE         loop215
 
-skip165:
+skip214:
 	ADDQ $0x20, CX
 	SUBQ $0x08, CX
-	JLT  skip167
+	JLT  skip216
 
-loop168:
+loop217:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (AX)(R12*1), Y14
 	VMOVUPS     (BX), Y12
@@ -2972,12 +3703,12 @@ loop168:
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, BX
 	SUBQ        $0x08, CX
-	JGE         loop168
+	JGE         loop217
 
-skip167:
+skip216:
 	ADDQ        $0x08, CX
 	TESTQ       CX, CX
-	JEQ         skip169
+	JEQ         skip218
 	MOVQ        AX, R14
 	NEGQ        CX
 	LEAQ        masks<>+0(SB), AX
@@ -2989,7 +3720,7 @@ skip167:
 	VMASKMOVPS  (AX)(R12*1), Y15, Y13
 	VFMADD231PS Y13, Y12, Y4
 
-skip169:
+skip218:
 	VADDPS       Y1, Y0, Y0
 	VADDPS       Y3, Y2, Y2
 	VADDPS       Y2, Y0, Y0
@@ -2998,11 +3729,11 @@ skip169:
 	VHADDPS      X0, X0, X0
 	VHADDPS      X0, X0, X0
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip170
+	JEQ          skip219
 	MOVQ         DX, AX
 	VADDSS       (AX), X0, X0
 
-skip170:
+skip219:
 	MOVQ         DX, AX
 	VMOVSS       X0, (AX)
 	ADDQ         block_cRow+0(DI), DX
@@ -3014,22 +3745,22 @@ skip170:
 	VHADDPS      X4, X4, X4
 	VHADDPS      X4, X4, X4
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip171
+	JEQ          skip220
 	MOVQ         DX, AX
 	VADDSS       (AX), X4, X4
 
-skip171:
+skip220:
 	MOVQ   DX, AX
 	VMOVSS X4, (AX)
 	ADDQ   block_cRow+0(DI), DX
 	DECQ   SI
-	JNZ    loop164
+	JNZ    loop213
 	VZEROUPPER
 	RET
 
-skip163:
+skip212:
 	// 1 rows, 1 columns
-loop172:
+loop221:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -3048,9 +3779,9 @@ loop172:
 	VXORPS X3, X3, X3
 	MOVQ   block_k+0(DI), CX
 	SUBQ   $0x20, CX
-	JLT    skip173
+	JLT    skip222
 
-loop174:
+loop223:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (BX), Y12
 	VFMADD231PS Y13, Y12, Y0
@@ -3066,26 +3797,26 @@ loop174:
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, BX
 	SUBQ        $0x20, CX
-	JGE         loop174
+	JGE         loop223
 
-skip173:
+skip222:
 	ADDQ $0x20, CX
 	SUBQ $0x08, CX
-	JLT  skip175
+	JLT  skip224
 
-loop176:
+loop225:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (BX), Y12
 	VFMADD231PS Y13, Y12, Y0
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, BX
 	SUBQ        $0x08, CX
-	JGE         loop176
+	JGE         loop225
 
-skip175:
+skip224:
 	ADDQ        $0x08, CX
 	TESTQ       CX, CX
-	JEQ         skip177
+	JEQ         skip226
 	MOVQ        AX, R14
 	NEGQ        CX
 	LEAQ        masks<>+0(SB), AX
@@ -3095,7 +3826,7 @@ skip175:
 	VMASKMOVPS  (AX), Y15, Y13
 	VFMADD231PS Y13, Y12, Y0
 
-skip177:
+skip226:
 	VADDPS       Y1, Y0, Y0
 	VADDPS       Y3, Y2, Y2
 	VADDPS       Y2, Y0, Y0
@@ -3104,16 +3835,16 @@ skip177:
 	VHADDPS      X0, X0, X0
 	VHADDPS      X0, X0, X0
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip178
+	JEQ          skip227
 	MOVQ         DX, AX
 	VADDSS       (AX), X0, X0
 
-skip178:
+skip227:
 	MOVQ   DX, AX
 	VMOVSS X0, (AX)
 	ADDQ   block_cRow+0(DI), DX
 	DECQ   SI
-	JNZ    loop172
+	JNZ    loop221
 	VZEROUPPER
 	RET
 
@@ -3130,7 +3861,7 @@ TEXT ·transposeAVX2F32(SB), NOSPLIT, $0-8
 	LEAQ (R8)(R8*4), R10
 	LEAQ (R8)(R9*2), R11
 
-loop179:
+loop228:
 	VMOVUPS     (BX), X0
 	VINSERTF128 $0x01, (BX)(R8*4), Y0, Y0
 	VMOVUPS     (BX)(R8*1), X1
@@ -3157,7 +3888,7 @@ loop179:
 	ADDQ        R13, DX
 	ADDQ        $0x10, BX
 	DECQ        SI
-	JNZ         loop179
+	JNZ         loop228
 	VZEROUPPER
 	RET
 
@@ -3181,1021 +3912,10 @@ TEXT ·tileAVX2F64(SB), NOSPLIT, $32-8
 	MOVQ block_aCol+0(DI), R12
 	MOVQ block_bRow+0(DI), R13
 	MOVQ block_aheadStep+0(DI), R15
-	CMPQ block_cols+0(DI), $0x08
-	JLT  skip180
-	CMPQ block_rows+0(DI), $0x06
-	JLT  skip181
+	CMPQ block_cols+0(DI), $0x00000020
+	JNE  skip229
 
-	// 6 rows, 2 vectors, ragged: false
-loop182:
-	MOVQ    (SP), AX
-	MOVQ    block_aNext+0(DI), CX
-	ADDQ    AX, CX
-	MOVQ    CX, (SP)
-	MOVQ    8(SP), BX
-	MOVQ    block_bNext+0(DI), CX
-	ADDQ    BX, CX
-	MOVQ    CX, 8(SP)
-	MOVQ    16(SP), DX
-	MOVQ    block_cNext+0(DI), CX
-	ADDQ    DX, CX
-	MOVQ    CX, 16(SP)
-	MOVQ    24(SP), R14
-	MOVQ    block_aheadNext+0(DI), CX
-	ADDQ    R14, CX
-	MOVQ    CX, 24(SP)
-	VXORPS  X0, X0, X0
-	VXORPS  X1, X1, X1
-	VXORPS  X2, X2, X2
-	VXORPS  X3, X3, X3
-	VXORPS  X4, X4, X4
-	VXORPS  X5, X5, X5
-	VXORPS  X6, X6, X6
-	VXORPS  X7, X7, X7
-	VXORPS  X8, X8, X8
-	VXORPS  X9, X9, X9
-	VXORPS  X10, X10, X10
-	VXORPS  X11, X11, X11
-	MOVQ    block_k+0(DI), CX
-	PCALIGN $0x00000020
-
-loop183:
-	VMOVUPS      (BX), Y12
-	VMOVUPS      32(BX), Y13
-	VBROADCASTSD (AX), Y14
-	VFMADD231PD  Y12, Y14, Y0
-	VFMADD231PD  Y13, Y14, Y1
-	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y2
-	VFMADD231PD  Y13, Y14, Y3
-	VBROADCASTSD (AX)(R8*2), Y14
-	VFMADD231PD  Y12, Y14, Y4
-	VFMADD231PD  Y13, Y14, Y5
-	VBROADCASTSD (AX)(R9*1), Y14
-	VFMADD231PD  Y12, Y14, Y6
-	VFMADD231PD  Y13, Y14, Y7
-	VBROADCASTSD (AX)(R8*4), Y14
-	VFMADD231PD  Y12, Y14, Y8
-	VFMADD231PD  Y13, Y14, Y9
-	VBROADCASTSD (AX)(R10*1), Y14
-	VFMADD231PD  Y12, Y14, Y10
-	VFMADD231PD  Y13, Y14, Y11
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop183
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip184
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	VADDPD       32(AX), Y1, Y1
-	ADDQ         CX, AX
-	VADDPD       (AX), Y2, Y2
-	VADDPD       32(AX), Y3, Y3
-	ADDQ         CX, AX
-	VADDPD       (AX), Y4, Y4
-	VADDPD       32(AX), Y5, Y5
-	ADDQ         CX, AX
-	VADDPD       (AX), Y6, Y6
-	VADDPD       32(AX), Y7, Y7
-	ADDQ         CX, AX
-	VADDPD       (AX), Y8, Y8
-	VADDPD       32(AX), Y9, Y9
-	ADDQ         CX, AX
-	VADDPD       (AX), Y10, Y10
-	VADDPD       32(AX), Y11, Y11
-
-skip184:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	VMOVUPS Y1, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y2, (AX)
-	VMOVUPS Y3, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y4, (AX)
-	VMOVUPS Y5, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y6, (AX)
-	VMOVUPS Y7, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y8, (AX)
-	VMOVUPS Y9, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y10, (AX)
-	VMOVUPS Y11, 32(AX)
-	DECQ    SI
-	JNZ     loop182
-	VZEROUPPER
-	RET
-
-skip181:
-	CMPQ block_rows+0(DI), $0x05
-	JLT  skip185
-
-	// 5 rows, 2 vectors, ragged: false
-loop186:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	VXORPS X1, X1, X1
-	VXORPS X2, X2, X2
-	VXORPS X3, X3, X3
-	VXORPS X4, X4, X4
-	VXORPS X5, X5, X5
-	VXORPS X6, X6, X6
-	VXORPS X7, X7, X7
-	VXORPS X8, X8, X8
-	VXORPS X9, X9, X9
-	MOVQ   block_k+0(DI), CX
-
-loop187:
-	VMOVUPS      (BX), Y12
-	VMOVUPS      32(BX), Y13
-	VBROADCASTSD (AX), Y14
-	VFMADD231PD  Y12, Y14, Y0
-	VFMADD231PD  Y13, Y14, Y1
-	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y2
-	VFMADD231PD  Y13, Y14, Y3
-	VBROADCASTSD (AX)(R8*2), Y14
-	VFMADD231PD  Y12, Y14, Y4
-	VFMADD231PD  Y13, Y14, Y5
-	VBROADCASTSD (AX)(R9*1), Y14
-	VFMADD231PD  Y12, Y14, Y6
-	VFMADD231PD  Y13, Y14, Y7
-	VBROADCASTSD (AX)(R8*4), Y14
-	VFMADD231PD  Y12, Y14, Y8
-	VFMADD231PD  Y13, Y14, Y9
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop187
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip188
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	VADDPD       32(AX), Y1, Y1
-	ADDQ         CX, AX
-	VADDPD       (AX), Y2, Y2
-	VADDPD       32(AX), Y3, Y3
-	ADDQ         CX, AX
-	VADDPD       (AX), Y4, Y4
-	VADDPD       32(AX), Y5, Y5
-	ADDQ         CX, AX
-	VADDPD       (AX), Y6, Y6
-	VADDPD       32(AX), Y7, Y7
-	ADDQ         CX, AX
-	VADDPD       (AX), Y8, Y8
-	VADDPD       32(AX), Y9, Y9
-
-skip188:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	VMOVUPS Y1, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y2, (AX)
-	VMOVUPS Y3, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y4, (AX)
-	VMOVUPS Y5, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y6, (AX)
-	VMOVUPS Y7, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y8, (AX)
-	VMOVUPS Y9, 32(AX)
-	DECQ    SI
-	JNZ     loop186
-	VZEROUPPER
-	RET
-
-skip185:
-	CMPQ block_rows+0(DI), $0x04
-	JLT  skip189
-
-	// 4 rows, 2 vectors, ragged: false
-loop190:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	VXORPS X1, X1, X1
-	VXORPS X2, X2, X2
-	VXORPS X3, X3, X3
-	VXORPS X4, X4, X4
-	VXORPS X5, X5, X5
-	VXORPS X6, X6, X6
-	VXORPS X7, X7, X7
-	MOVQ   block_k+0(DI), CX
-
-loop191:
-	VMOVUPS      (BX), Y12
-	VMOVUPS      32(BX), Y13
-	VBROADCASTSD (AX), Y14
-	VFMADD231PD  Y12, Y14, Y0
-	VFMADD231PD  Y13, Y14, Y1
-	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y2
-	VFMADD231PD  Y13, Y14, Y3
-	VBROADCASTSD (AX)(R8*2), Y14
-	VFMADD231PD  Y12, Y14, Y4
-	VFMADD231PD  Y13, Y14, Y5
-	VBROADCASTSD (AX)(R9*1), Y14
-	VFMADD231PD  Y12, Y14, Y6
-	VFMADD231PD  Y13, Y14, Y7
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop191
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip192
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	VADDPD       32(AX), Y1, Y1
-	ADDQ         CX, AX
-	VADDPD       (AX), Y2, Y2
-	VADDPD       32(AX), Y3, Y3
-	ADDQ         CX, AX
-	VADDPD       (AX), Y4, Y4
-	VADDPD       32(AX), Y5, Y5
-	ADDQ         CX, AX
-	VADDPD       (AX), Y6, Y6
-	VADDPD       32(AX), Y7, Y7
-
-skip192:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	VMOVUPS Y1, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y2, (AX)
-	VMOVUPS Y3, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y4, (AX)
-	VMOVUPS Y5, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y6, (AX)
-	VMOVUPS Y7, 32(AX)
-	DECQ    SI
-	JNZ     loop190
-	VZEROUPPER
-	RET
-
-skip189:
-	CMPQ block_rows+0(DI), $0x03
-	JLT  skip193
-
-	// 3 rows, 2 vectors, ragged: false
-loop194:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	VXORPS X1, X1, X1
-	VXORPS X2, X2, X2
-	VXORPS X3, X3, X3
-	VXORPS X4, X4, X4
-	VXORPS X5, X5, X5
-	MOVQ   block_k+0(DI), CX
-
-loop195:
-	VMOVUPS      (BX), Y12
-	VMOVUPS      32(BX), Y13
-	VBROADCASTSD (AX), Y14
-	VFMADD231PD  Y12, Y14, Y0
-	VFMADD231PD  Y13, Y14, Y1
-	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y2
-	VFMADD231PD  Y13, Y14, Y3
-	VBROADCASTSD (AX)(R8*2), Y14
-	VFMADD231PD  Y12, Y14, Y4
-	VFMADD231PD  Y13, Y14, Y5
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop195
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip196
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	VADDPD       32(AX), Y1, Y1
-	ADDQ         CX, AX
-	VADDPD       (AX), Y2, Y2
-	VADDPD       32(AX), Y3, Y3
-	ADDQ         CX, AX
-	VADDPD       (AX), Y4, Y4
-	VADDPD       32(AX), Y5, Y5
-
-skip196:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	VMOVUPS Y1, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y2, (AX)
-	VMOVUPS Y3, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y4, (AX)
-	VMOVUPS Y5, 32(AX)
-	DECQ    SI
-	JNZ     loop194
-	VZEROUPPER
-	RET
-
-skip193:
-	CMPQ block_rows+0(DI), $0x02
-	JLT  skip197
-
-	// 2 rows, 2 vectors, ragged: false
-loop198:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	VXORPS X1, X1, X1
-	VXORPS X2, X2, X2
-	VXORPS X3, X3, X3
-	MOVQ   block_k+0(DI), CX
-
-loop199:
-	VMOVUPS      (BX), Y12
-	VMOVUPS      32(BX), Y13
-	VBROADCASTSD (AX), Y14
-	VFMADD231PD  Y12, Y14, Y0
-	VFMADD231PD  Y13, Y14, Y1
-	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y2
-	VFMADD231PD  Y13, Y14, Y3
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop199
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip200
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	VADDPD       32(AX), Y1, Y1
-	ADDQ         CX, AX
-	VADDPD       (AX), Y2, Y2
-	VADDPD       32(AX), Y3, Y3
-
-skip200:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	VMOVUPS Y1, 32(AX)
-	ADDQ    CX, AX
-	VMOVUPS Y2, (AX)
-	VMOVUPS Y3, 32(AX)
-	DECQ    SI
-	JNZ     loop198
-	VZEROUPPER
-	RET
-
-skip197:
-	// 1 rows, 2 vectors, ragged: false
-loop201:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	VXORPS X1, X1, X1
-	MOVQ   block_k+0(DI), CX
-
-loop202:
-	VMOVUPS      (BX), Y12
-	VMOVUPS      32(BX), Y13
-	VBROADCASTSD (AX), Y14
-	VFMADD231PD  Y12, Y14, Y0
-	VFMADD231PD  Y13, Y14, Y1
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop202
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip203
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	VADDPD       32(AX), Y1, Y1
-
-skip203:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	VMOVUPS Y1, 32(AX)
-	DECQ    SI
-	JNZ     loop201
-	VZEROUPPER
-	RET
-
-skip180:
-	CMPQ    block_cols+0(DI), $0x05
-	JLT     skip204
-	MOVQ    block_cols+0(DI), CX
-	SUBQ    $0x04, CX
-	NEGQ    CX
-	LEAQ    masks<>+0(SB), AX
-	VMOVUPS 32(AX)(CX*8), Y15
-	CMPQ    block_rows+0(DI), $0x06
-	JLT     skip205
-
-	// 6 rows, 2 vectors, ragged: true
-loop206:
-	MOVQ    (SP), AX
-	MOVQ    block_aNext+0(DI), CX
-	ADDQ    AX, CX
-	MOVQ    CX, (SP)
-	MOVQ    8(SP), BX
-	MOVQ    block_bNext+0(DI), CX
-	ADDQ    BX, CX
-	MOVQ    CX, 8(SP)
-	MOVQ    16(SP), DX
-	MOVQ    block_cNext+0(DI), CX
-	ADDQ    DX, CX
-	MOVQ    CX, 16(SP)
-	MOVQ    24(SP), R14
-	MOVQ    block_aheadNext+0(DI), CX
-	ADDQ    R14, CX
-	MOVQ    CX, 24(SP)
-	VXORPS  X0, X0, X0
-	VXORPS  X1, X1, X1
-	VXORPS  X2, X2, X2
-	VXORPS  X3, X3, X3
-	VXORPS  X4, X4, X4
-	VXORPS  X5, X5, X5
-	VXORPS  X6, X6, X6
-	VXORPS  X7, X7, X7
-	VXORPS  X8, X8, X8
-	VXORPS  X9, X9, X9
-	VXORPS  X10, X10, X10
-	VXORPS  X11, X11, X11
-	MOVQ    block_k+0(DI), CX
-	PCALIGN $0x00000020
-
-loop207:
-	VMOVUPS      (BX), Y12
-	VMASKMOVPS   32(BX), Y15, Y13
-	VBROADCASTSD (AX), Y14
-	VFMADD231PD  Y12, Y14, Y0
-	VFMADD231PD  Y13, Y14, Y1
-	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y2
-	VFMADD231PD  Y13, Y14, Y3
-	VBROADCASTSD (AX)(R8*2), Y14
-	VFMADD231PD  Y12, Y14, Y4
-	VFMADD231PD  Y13, Y14, Y5
-	VBROADCASTSD (AX)(R9*1), Y14
-	VFMADD231PD  Y12, Y14, Y6
-	VFMADD231PD  Y13, Y14, Y7
-	VBROADCASTSD (AX)(R8*4), Y14
-	VFMADD231PD  Y12, Y14, Y8
-	VFMADD231PD  Y13, Y14, Y9
-	VBROADCASTSD (AX)(R10*1), Y14
-	VFMADD231PD  Y12, Y14, Y10
-	VFMADD231PD  Y13, Y14, Y11
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop207
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip208
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y1, Y1
-	ADDQ         CX, AX
-	VADDPD       (AX), Y2, Y2
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y3, Y3
-	ADDQ         CX, AX
-	VADDPD       (AX), Y4, Y4
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y5, Y5
-	ADDQ         CX, AX
-	VADDPD       (AX), Y6, Y6
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y7, Y7
-	ADDQ         CX, AX
-	VADDPD       (AX), Y8, Y8
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y9, Y9
-	ADDQ         CX, AX
-	VADDPD       (AX), Y10, Y10
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y11, Y11
-
-skip208:
-	MOVQ         DX, AX
-	VMOVUPS      Y0, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y2, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y4, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y6, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y8, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y10, (AX)
-	TESTB        $0x02, block_cols+0(DI)
-	JEQ          skip209
-	MOVQ         DX, AX
-	VMOVUPS      X1, 32(AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         CX, AX
-	VMOVUPS      X3, 32(AX)
-	VEXTRACTF128 $0x01, Y3, X3
-	ADDQ         CX, AX
-	VMOVUPS      X5, 32(AX)
-	VEXTRACTF128 $0x01, Y5, X5
-	ADDQ         CX, AX
-	VMOVUPS      X7, 32(AX)
-	VEXTRACTF128 $0x01, Y7, X7
-	ADDQ         CX, AX
-	VMOVUPS      X9, 32(AX)
-	VEXTRACTF128 $0x01, Y9, X9
-	ADDQ         CX, AX
-	VMOVUPS      X11, 32(AX)
-	VEXTRACTF128 $0x01, Y11, X11
-	ADDQ         $0x10, DX
-
-skip209:
-	TESTB     $0x01, block_cols+0(DI)
-	JEQ       skip210
-	MOVQ      DX, AX
-	VMOVSD    X1, 32(AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      CX, AX
-	VMOVSD    X3, 32(AX)
-	VUNPCKHPD X3, X3, X3
-	ADDQ      CX, AX
-	VMOVSD    X5, 32(AX)
-	VUNPCKHPD X5, X5, X5
-	ADDQ      CX, AX
-	VMOVSD    X7, 32(AX)
-	VUNPCKHPD X7, X7, X7
-	ADDQ      CX, AX
-	VMOVSD    X9, 32(AX)
-	VUNPCKHPD X9, X9, X9
-	ADDQ      CX, AX
-	VMOVSD    X11, 32(AX)
-	VUNPCKHPD X11, X11, X11
-
-skip210:
-	DECQ SI
-	JNZ  loop206
-	VZEROUPPER
-	RET
-
-skip205:
-	CMPQ block_rows+0(DI), $0x05
-	JLT  skip211
-
-	// 5 rows, 2 vectors, ragged: true
-loop212:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	VXORPS X1, X1, X1
-	VXORPS X2, X2, X2
-	VXORPS X3, X3, X3
-	VXORPS X4, X4, X4
-	VXORPS X5, X5, X5
-	VXORPS X6, X6, X6
-	VXORPS X7, X7, X7
-	VXORPS X8, X8, X8
-	VXORPS X9, X9, X9
-	MOVQ   block_k+0(DI), CX
-
-loop213:
-	VMOVUPS      (BX), Y12
-	VMASKMOVPS   32(BX), Y15, Y13
-	VBROADCASTSD (AX), Y14
-	VFMADD231PD  Y12, Y14, Y0
-	VFMADD231PD  Y13, Y14, Y1
-	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y2
-	VFMADD231PD  Y13, Y14, Y3
-	VBROADCASTSD (AX)(R8*2), Y14
-	VFMADD231PD  Y12, Y14, Y4
-	VFMADD231PD  Y13, Y14, Y5
-	VBROADCASTSD (AX)(R9*1), Y14
-	VFMADD231PD  Y12, Y14, Y6
-	VFMADD231PD  Y13, Y14, Y7
-	VBROADCASTSD (AX)(R8*4), Y14
-	VFMADD231PD  Y12, Y14, Y8
-	VFMADD231PD  Y13, Y14, Y9
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop213
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip214
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y1, Y1
-	ADDQ         CX, AX
-	VADDPD       (AX), Y2, Y2
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y3, Y3
-	ADDQ         CX, AX
-	VADDPD       (AX), Y4, Y4
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y5, Y5
-	ADDQ         CX, AX
-	VADDPD       (AX), Y6, Y6
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y7, Y7
-	ADDQ         CX, AX
-	VADDPD       (AX), Y8, Y8
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y9, Y9
-
-skip214:
-	MOVQ         DX, AX
-	VMOVUPS      Y0, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y2, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y4, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y6, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y8, (AX)
-	TESTB        $0x02, block_cols+0(DI)
-	JEQ          skip215
-	MOVQ         DX, AX
-	VMOVUPS      X1, 32(AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         CX, AX
-	VMOVUPS      X3, 32(AX)
-	VEXTRACTF128 $0x01, Y3, X3
-	ADDQ         CX, AX
-	VMOVUPS      X5, 32(AX)
-	VEXTRACTF128 $0x01, Y5, X5
-	ADDQ         CX, AX
-	VMOVUPS      X7, 32(AX)
-	VEXTRACTF128 $0x01, Y7, X7
-	ADDQ         CX, AX
-	VMOVUPS      X9, 32(AX)
-	VEXTRACTF128 $0x01, Y9, X9
-	ADDQ         $0x10, DX
-
-skip215:
-	TESTB     $0x01, block_cols+0(DI)
-	JEQ       skip216
-	MOVQ      DX, AX
-	VMOVSD    X1, 32(AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      CX, AX
-	VMOVSD    X3, 32(AX)
-	VUNPCKHPD X3, X3, X3
-	ADDQ      CX, AX
-	VMOVSD    X5, 32(AX)
-	VUNPCKHPD X5, X5, X5
-	ADDQ      CX, AX
-	VMOVSD    X7, 32(AX)
-	VUNPCKHPD X7, X7, X7
-	ADDQ      CX, AX
-	VMOVSD    X9, 32(AX)
-	VUNPCKHPD X9, X9, X9
-
-skip216:
-	DECQ SI
-	JNZ  loop212
-	VZEROUPPER
-	RET
-
-skip211:
-	CMPQ block_rows+0(DI), $0x04
-	JLT  skip217
-
-	// 4 rows, 2 vectors, ragged: true
-loop218:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	VXORPS X1, X1, X1
-	VXORPS X2, X2, X2
-	VXORPS X3, X3, X3
-	VXORPS X4, X4, X4
-	VXORPS X5, X5, X5
-	VXORPS X6, X6, X6
-	VXORPS X7, X7, X7
-	MOVQ   block_k+0(DI), CX
-
-loop219:
-	VMOVUPS      (BX), Y12
-	VMASKMOVPS   32(BX), Y15, Y13
-	VBROADCASTSD (AX), Y14
-	VFMADD231PD  Y12, Y14, Y0
-	VFMADD231PD  Y13, Y14, Y1
-	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y2
-	VFMADD231PD  Y13, Y14, Y3
-	VBROADCASTSD (AX)(R8*2), Y14
-	VFMADD231PD  Y12, Y14, Y4
-	VFMADD231PD  Y13, Y14, Y5
-	VBROADCASTSD (AX)(R9*1), Y14
-	VFMADD231PD  Y12, Y14, Y6
-	VFMADD231PD  Y13, Y14, Y7
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop219
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip220
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y1, Y1
-	ADDQ         CX, AX
-	VADDPD       (AX), Y2, Y2
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y3, Y3
-	ADDQ         CX, AX
-	VADDPD       (AX), Y4, Y4
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y5, Y5
-	ADDQ         CX, AX
-	VADDPD       (AX), Y6, Y6
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y7, Y7
-
-skip220:
-	MOVQ         DX, AX
-	VMOVUPS      Y0, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y2, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y4, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y6, (AX)
-	TESTB        $0x02, block_cols+0(DI)
-	JEQ          skip221
-	MOVQ         DX, AX
-	VMOVUPS      X1, 32(AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         CX, AX
-	VMOVUPS      X3, 32(AX)
-	VEXTRACTF128 $0x01, Y3, X3
-	ADDQ         CX, AX
-	VMOVUPS      X5, 32(AX)
-	VEXTRACTF128 $0x01, Y5, X5
-	ADDQ         CX, AX
-	VMOVUPS      X7, 32(AX)
-	VEXTRACTF128 $0x01, Y7, X7
-	ADDQ         $0x10, DX
-
-skip221:
-	TESTB     $0x01, block_cols+0(DI)
-	JEQ       skip222
-	MOVQ      DX, AX
-	VMOVSD    X1, 32(AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      CX, AX
-	VMOVSD    X3, 32(AX)
-	VUNPCKHPD X3, X3, X3
-	ADDQ      CX, AX
-	VMOVSD    X5, 32(AX)
-	VUNPCKHPD X5, X5, X5
-	ADDQ      CX, AX
-	VMOVSD    X7, 32(AX)
-	VUNPCKHPD X7, X7, X7
-
-skip222:
-	DECQ SI
-	JNZ  loop218
-	VZEROUPPER
-	RET
-
-skip217:
-	CMPQ block_rows+0(DI), $0x03
-	JLT  skip223
-
-	// 3 rows, 2 vectors, ragged: true
-loop224:
-	MOVQ   (SP), AX
-	MOVQ   block_aNext+0(DI), CX
-	ADDQ   AX, CX
-	MOVQ   CX, (SP)
-	MOVQ   8(SP), BX
-	MOVQ   block_bNext+0(DI), CX
-	ADDQ   BX, CX
-	MOVQ   CX, 8(SP)
-	MOVQ   16(SP), DX
-	MOVQ   block_cNext+0(DI), CX
-	ADDQ   DX, CX
-	MOVQ   CX, 16(SP)
-	MOVQ   24(SP), R14
-	MOVQ   block_aheadNext+0(DI), CX
-	ADDQ   R14, CX
-	MOVQ   CX, 24(SP)
-	VXORPS X0, X0, X0
-	VXORPS X1, X1, X1
-	VXORPS X2, X2, X2
-	VXORPS X3, X3, X3
-	VXORPS X4, X4, X4
-	VXORPS X5, X5, X5
-	MOVQ   block_k+0(DI), CX
-
-loop225:
-	VMOVUPS      (BX), Y12
-	VMASKMOVPS   32(BX), Y15, Y13
-	VBROADCASTSD (AX), Y14
-	VFMADD231PD  Y12, Y14, Y0
-	VFMADD231PD  Y13, Y14, Y1
-	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y2
-	VFMADD231PD  Y13, Y14, Y3
-	VBROADCASTSD (AX)(R8*2), Y14
-	VFMADD231PD  Y12, Y14, Y4
-	VFMADD231PD  Y13, Y14, Y5
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop225
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip226
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y1, Y1
-	ADDQ         CX, AX
-	VADDPD       (AX), Y2, Y2
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y3, Y3
-	ADDQ         CX, AX
-	VADDPD       (AX), Y4, Y4
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y5, Y5
-
-skip226:
-	MOVQ         DX, AX
-	VMOVUPS      Y0, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y2, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y4, (AX)
-	TESTB        $0x02, block_cols+0(DI)
-	JEQ          skip227
-	MOVQ         DX, AX
-	VMOVUPS      X1, 32(AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         CX, AX
-	VMOVUPS      X3, 32(AX)
-	VEXTRACTF128 $0x01, Y3, X3
-	ADDQ         CX, AX
-	VMOVUPS      X5, 32(AX)
-	VEXTRACTF128 $0x01, Y5, X5
-	ADDQ         $0x10, DX
-
-skip227:
-	TESTB     $0x01, block_cols+0(DI)
-	JEQ       skip228
-	MOVQ      DX, AX
-	VMOVSD    X1, 32(AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      CX, AX
-	VMOVSD    X3, 32(AX)
-	VUNPCKHPD X3, X3, X3
-	ADDQ      CX, AX
-	VMOVSD    X5, 32(AX)
-	VUNPCKHPD X5, X5, X5
-
-skip228:
-	DECQ SI
-	JNZ  loop224
-	VZEROUPPER
-	RET
-
-skip223:
-	CMPQ block_rows+0(DI), $0x02
-	JLT  skip229
-
-	// 2 rows, 2 vectors, ragged: true
+	// 1 rows, 8 vectors, ragged: false
 loop230:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
@@ -4217,69 +3937,62 @@ loop230:
 	VXORPS X1, X1, X1
 	VXORPS X2, X2, X2
 	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	VXORPS X6, X6, X6
+	VXORPS X7, X7, X7
 	MOVQ   block_k+0(DI), CX
 
-loop231:
-	VMOVUPS      (BX), Y12
-	VMASKMOVPS   32(BX), Y15, Y13
+loop232:
 	VBROADCASTSD (AX), Y14
-	VFMADD231PD  Y12, Y14, Y0
-	VFMADD231PD  Y13, Y14, Y1
-	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y2
-	VFMADD231PD  Y13, Y14, Y3
-	PREFETCHT1   (R14)
+	VFMADD231PD  (BX), Y14, Y0
+	VFMADD231PD  32(BX), Y14, Y1
+	VFMADD231PD  64(BX), Y14, Y2
+	VFMADD231PD  96(BX), Y14, Y3
+	VFMADD231PD  128(BX), Y14, Y4
+	VFMADD231PD  160(BX), Y14, Y5
+	VFMADD231PD  192(BX), Y14, Y6
+	VFMADD231PD  224(BX), Y14, Y7
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop231
+	JNZ          loop232
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip232
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y1, Y1
-	ADDQ         CX, AX
-	VADDPD       (AX), Y2, Y2
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y3, Y3
-
-skip232:
-	MOVQ         DX, AX
-	VMOVUPS      Y0, (AX)
-	ADDQ         CX, AX
-	VMOVUPS      Y2, (AX)
-	TESTB        $0x02, block_cols+0(DI)
 	JEQ          skip233
 	MOVQ         DX, AX
-	VMOVUPS      X1, 32(AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         CX, AX
-	VMOVUPS      X3, 32(AX)
-	VEXTRACTF128 $0x01, Y3, X3
-	ADDQ         $0x10, DX
+	VADDPD       (AX), Y0, Y0
+	VADDPD       32(AX), Y1, Y1
+	VADDPD       64(AX), Y2, Y2
+	VADDPD       96(AX), Y3, Y3
+	VADDPD       128(AX), Y4, Y4
+	VADDPD       160(AX), Y5, Y5
+	VADDPD       192(AX), Y6, Y6
+	VADDPD       224(AX), Y7, Y7
 
 skip233:
-	TESTB     $0x01, block_cols+0(DI)
-	JEQ       skip234
-	MOVQ      DX, AX
-	VMOVSD    X1, 32(AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      CX, AX
-	VMOVSD    X3, 32(AX)
-	VUNPCKHPD X3, X3, X3
-
-skip234:
-	DECQ SI
-	JNZ  loop230
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	VMOVUPS Y5, 160(AX)
+	VMOVUPS Y6, 192(AX)
+	VMOVUPS Y7, 224(AX)
+	DECQ    SI
+	JNZ     loop230
 	VZEROUPPER
 	RET
 
 skip229:
-	// 1 rows, 2 vectors, ragged: true
-loop235:
+	CMPQ block_cols+0(DI), $0x08
+	JLT  skip234
+	CMPQ block_rows+0(DI), $0x06
+	JLT  skip235
+
+	// 6 rows, 2 vectors, ragged: false
+loop236:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -4298,143 +4011,290 @@ loop235:
 	MOVQ   CX, 24(SP)
 	VXORPS X0, X0, X0
 	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	VXORPS X6, X6, X6
+	VXORPS X7, X7, X7
+	VXORPS X8, X8, X8
+	VXORPS X9, X9, X9
+	VXORPS X10, X10, X10
+	VXORPS X11, X11, X11
 	MOVQ   block_k+0(DI), CX
+	CMPB   block_unrolled+0(DI), $0x00
+	JEQ    skip238
+	SUBQ   $0x04, CX
+	JLT    rest239
+	CMPQ   R12, $0x08
+	JNE    skip240
 
-loop236:
+loop241:
 	VMOVUPS      (BX), Y12
-	VMASKMOVPS   32(BX), Y15, Y13
+	VMOVUPS      32(BX), Y13
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
 	VFMADD231PD  Y13, Y14, Y1
-	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
-	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop236
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip237
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	VMASKMOVPS   32(AX), Y15, Y12
-	VADDPD       Y12, Y1, Y1
-
-skip237:
-	MOVQ         DX, AX
-	VMOVUPS      Y0, (AX)
-	TESTB        $0x02, block_cols+0(DI)
-	JEQ          skip238
-	MOVQ         DX, AX
-	VMOVUPS      X1, 32(AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         $0x10, DX
-
-skip238:
-	TESTB     $0x01, block_cols+0(DI)
-	JEQ       skip239
-	MOVQ      DX, AX
-	VMOVSD    X1, 32(AX)
-	VUNPCKHPD X1, X1, X1
-
-skip239:
-	DECQ SI
-	JNZ  loop235
-	VZEROUPPER
-	RET
-
-skip204:
-	CMPQ block_cols+0(DI), $0x04
-	JLT  skip240
-	CMPQ block_rows+0(DI), $0x06
-	JLT  skip241
-
-	// 6 rows, 1 vectors, ragged: false
-loop242:
-	MOVQ    (SP), AX
-	MOVQ    block_aNext+0(DI), CX
-	ADDQ    AX, CX
-	MOVQ    CX, (SP)
-	MOVQ    8(SP), BX
-	MOVQ    block_bNext+0(DI), CX
-	ADDQ    BX, CX
-	MOVQ    CX, 8(SP)
-	MOVQ    16(SP), DX
-	MOVQ    block_cNext+0(DI), CX
-	ADDQ    DX, CX
-	MOVQ    CX, 16(SP)
-	MOVQ    24(SP), R14
-	MOVQ    block_aheadNext+0(DI), CX
-	ADDQ    R14, CX
-	MOVQ    CX, 24(SP)
-	VXORPS  X0, X0, X0
-	VXORPS  X1, X1, X1
-	VXORPS  X2, X2, X2
-	VXORPS  X3, X3, X3
-	VXORPS  X4, X4, X4
-	VXORPS  X5, X5, X5
-	MOVQ    block_k+0(DI), CX
-	PCALIGN $0x00000020
-
-loop243:
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD (AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD (AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD (AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMOVUPS      32(BX)(R13*1), Y13
+	VBROADCASTSD 8(AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 8(AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 8(AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 8(AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 8(AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 8(AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
 	VMOVUPS      (BX), Y12
+	VMOVUPS      32(BX), Y13
+	VBROADCASTSD 16(AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 16(AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 16(AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 16(AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 16(AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 16(AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMOVUPS      32(BX)(R13*1), Y13
+	VBROADCASTSD 24(AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 24(AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 24(AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 24(AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 24(AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 24(AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	ADDQ         $0x20, AX
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop241
+	JMP          rest239
+
+skip240:
+loop242:
+	VMOVUPS      (BX), Y12
+	VMOVUPS      32(BX), Y13
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
-	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y1
-	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 8(AX), Y14
 	VFMADD231PD  Y12, Y14, Y2
-	VBROADCASTSD (AX)(R9*1), Y14
-	VFMADD231PD  Y12, Y14, Y3
-	VBROADCASTSD (AX)(R8*4), Y14
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 16(AX), Y14
 	VFMADD231PD  Y12, Y14, Y4
-	VBROADCASTSD (AX)(R10*1), Y14
-	VFMADD231PD  Y12, Y14, Y5
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 24(AX), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 32(AX), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 40(AX), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMOVUPS      32(BX)(R13*1), Y13
+	VBROADCASTSD (AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 8(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 16(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 24(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 32(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 40(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	VMOVUPS      (BX), Y12
+	VMOVUPS      32(BX), Y13
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 8(AX), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 16(AX), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 24(AX), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 32(AX), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 40(AX), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMOVUPS      32(BX)(R13*1), Y13
+	VBROADCASTSD (AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 8(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 16(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 24(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 32(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 40(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop242
+
+rest239:
+	ADDQ $0x04, CX
+	JEQ  summed237
+
+skip238:
+loop243:
+	VMOVUPS      (BX), Y12
+	VMOVUPS      32(BX), Y13
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD (AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD (AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD (AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
 	JNZ          loop243
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip244
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	ADDQ         CX, AX
-	VADDPD       (AX), Y1, Y1
-	ADDQ         CX, AX
-	VADDPD       (AX), Y2, Y2
-	ADDQ         CX, AX
-	VADDPD       (AX), Y3, Y3
-	ADDQ         CX, AX
-	VADDPD       (AX), Y4, Y4
-	ADDQ         CX, AX
-	VADDPD       (AX), Y5, Y5
+
+summed237:
+	MOVQ   block_cRow+0(DI), CX
+	CMPB   block_accumulate+0(DI), $0x00
+	JEQ    skip244
+	MOVQ   DX, AX
+	VADDPD (AX), Y0, Y0
+	VADDPD 32(AX), Y1, Y1
+	ADDQ   CX, AX
+	VADDPD (AX), Y2, Y2
+	VADDPD 32(AX), Y3, Y3
+	ADDQ   CX, AX
+	VADDPD (AX), Y4, Y4
+	VADDPD 32(AX), Y5, Y5
+	ADDQ   CX, AX
+	VADDPD (AX), Y6, Y6
+	VADDPD 32(AX), Y7, Y7
+	ADDQ   CX, AX
+	VADDPD (AX), Y8, Y8
+	VADDPD 32(AX), Y9, Y9
+	ADDQ   CX, AX
+	VADDPD (AX), Y10, Y10
+	VADDPD 32(AX), Y11, Y11
 
 skip244:
 	MOVQ    DX, AX
 	VMOVUPS Y0, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y1, (AX)
+	VMOVUPS Y1, 32(AX)
 	ADDQ    CX, AX
 	VMOVUPS Y2, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y3, (AX)
+	VMOVUPS Y3, 32(AX)
 	ADDQ    CX, AX
 	VMOVUPS Y4, (AX)
+	VMOVUPS Y5, 32(AX)
 	ADDQ    CX, AX
-	VMOVUPS Y5, (AX)
+	VMOVUPS Y6, (AX)
+	VMOVUPS Y7, 32(AX)
+	ADDQ    CX, AX
+	VMOVUPS Y8, (AX)
+	VMOVUPS Y9, 32(AX)
+	ADDQ    CX, AX
+	VMOVUPS Y10, (AX)
+	VMOVUPS Y11, 32(AX)
 	DECQ    SI
-	JNZ     loop242
+	JNZ     loop236
 	VZEROUPPER
 	RET
 
-skip241:
+skip235:
 	CMPQ block_rows+0(DI), $0x05
 	JLT  skip245
 
-	// 5 rows, 1 vectors, ragged: false
+	// 5 rows, 2 vectors, ragged: false
 loop246:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
@@ -4457,51 +4317,72 @@ loop246:
 	VXORPS X2, X2, X2
 	VXORPS X3, X3, X3
 	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	VXORPS X6, X6, X6
+	VXORPS X7, X7, X7
+	VXORPS X8, X8, X8
+	VXORPS X9, X9, X9
 	MOVQ   block_k+0(DI), CX
 
-loop247:
+loop248:
 	VMOVUPS      (BX), Y12
+	VMOVUPS      32(BX), Y13
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
 	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y1
-	VBROADCASTSD (AX)(R8*2), Y14
 	VFMADD231PD  Y12, Y14, Y2
-	VBROADCASTSD (AX)(R9*1), Y14
-	VFMADD231PD  Y12, Y14, Y3
-	VBROADCASTSD (AX)(R8*4), Y14
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD (AX)(R8*2), Y14
 	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD (AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD (AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop247
+	JNZ          loop248
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip248
+	JEQ          skip249
 	MOVQ         DX, AX
 	VADDPD       (AX), Y0, Y0
-	ADDQ         CX, AX
-	VADDPD       (AX), Y1, Y1
+	VADDPD       32(AX), Y1, Y1
 	ADDQ         CX, AX
 	VADDPD       (AX), Y2, Y2
-	ADDQ         CX, AX
-	VADDPD       (AX), Y3, Y3
+	VADDPD       32(AX), Y3, Y3
 	ADDQ         CX, AX
 	VADDPD       (AX), Y4, Y4
+	VADDPD       32(AX), Y5, Y5
+	ADDQ         CX, AX
+	VADDPD       (AX), Y6, Y6
+	VADDPD       32(AX), Y7, Y7
+	ADDQ         CX, AX
+	VADDPD       (AX), Y8, Y8
+	VADDPD       32(AX), Y9, Y9
 
-skip248:
+skip249:
 	MOVQ    DX, AX
 	VMOVUPS Y0, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y1, (AX)
+	VMOVUPS Y1, 32(AX)
 	ADDQ    CX, AX
 	VMOVUPS Y2, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y3, (AX)
+	VMOVUPS Y3, 32(AX)
 	ADDQ    CX, AX
 	VMOVUPS Y4, (AX)
+	VMOVUPS Y5, 32(AX)
+	ADDQ    CX, AX
+	VMOVUPS Y6, (AX)
+	VMOVUPS Y7, 32(AX)
+	ADDQ    CX, AX
+	VMOVUPS Y8, (AX)
+	VMOVUPS Y9, 32(AX)
 	DECQ    SI
 	JNZ     loop246
 	VZEROUPPER
@@ -4509,10 +4390,173 @@ skip248:
 
 skip245:
 	CMPQ block_rows+0(DI), $0x04
-	JLT  skip249
+	JLT  skip250
 
-	// 4 rows, 1 vectors, ragged: false
-loop250:
+	// 4 rows, 2 vectors, ragged: false
+loop251:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	VXORPS X6, X6, X6
+	VXORPS X7, X7, X7
+	MOVQ   block_k+0(DI), CX
+
+loop253:
+	VMOVUPS      (BX), Y12
+	VMOVUPS      32(BX), Y13
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD (AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop253
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip254
+	MOVQ         DX, AX
+	VADDPD       (AX), Y0, Y0
+	VADDPD       32(AX), Y1, Y1
+	ADDQ         CX, AX
+	VADDPD       (AX), Y2, Y2
+	VADDPD       32(AX), Y3, Y3
+	ADDQ         CX, AX
+	VADDPD       (AX), Y4, Y4
+	VADDPD       32(AX), Y5, Y5
+	ADDQ         CX, AX
+	VADDPD       (AX), Y6, Y6
+	VADDPD       32(AX), Y7, Y7
+
+skip254:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	ADDQ    CX, AX
+	VMOVUPS Y2, (AX)
+	VMOVUPS Y3, 32(AX)
+	ADDQ    CX, AX
+	VMOVUPS Y4, (AX)
+	VMOVUPS Y5, 32(AX)
+	ADDQ    CX, AX
+	VMOVUPS Y6, (AX)
+	VMOVUPS Y7, 32(AX)
+	DECQ    SI
+	JNZ     loop251
+	VZEROUPPER
+	RET
+
+skip250:
+	CMPQ block_rows+0(DI), $0x03
+	JLT  skip255
+
+	// 3 rows, 2 vectors, ragged: false
+loop256:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	MOVQ   block_k+0(DI), CX
+
+loop258:
+	VMOVUPS      (BX), Y12
+	VMOVUPS      32(BX), Y13
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop258
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip259
+	MOVQ         DX, AX
+	VADDPD       (AX), Y0, Y0
+	VADDPD       32(AX), Y1, Y1
+	ADDQ         CX, AX
+	VADDPD       (AX), Y2, Y2
+	VADDPD       32(AX), Y3, Y3
+	ADDQ         CX, AX
+	VADDPD       (AX), Y4, Y4
+	VADDPD       32(AX), Y5, Y5
+
+skip259:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	ADDQ    CX, AX
+	VMOVUPS Y2, (AX)
+	VMOVUPS Y3, 32(AX)
+	ADDQ    CX, AX
+	VMOVUPS Y4, (AX)
+	VMOVUPS Y5, 32(AX)
+	DECQ    SI
+	JNZ     loop256
+	VZEROUPPER
+	RET
+
+skip255:
+	CMPQ block_rows+0(DI), $0x02
+	JLT  skip260
+
+	// 2 rows, 2 vectors, ragged: false
+loop261:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -4535,54 +4579,105 @@ loop250:
 	VXORPS X3, X3, X3
 	MOVQ   block_k+0(DI), CX
 
-loop251:
+loop263:
 	VMOVUPS      (BX), Y12
+	VMOVUPS      32(BX), Y13
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
 	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y1
-	VBROADCASTSD (AX)(R8*2), Y14
 	VFMADD231PD  Y12, Y14, Y2
-	VBROADCASTSD (AX)(R9*1), Y14
-	VFMADD231PD  Y12, Y14, Y3
+	VFMADD231PD  Y13, Y14, Y3
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop251
+	JNZ          loop263
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip252
+	JEQ          skip264
 	MOVQ         DX, AX
 	VADDPD       (AX), Y0, Y0
-	ADDQ         CX, AX
-	VADDPD       (AX), Y1, Y1
+	VADDPD       32(AX), Y1, Y1
 	ADDQ         CX, AX
 	VADDPD       (AX), Y2, Y2
-	ADDQ         CX, AX
-	VADDPD       (AX), Y3, Y3
+	VADDPD       32(AX), Y3, Y3
 
-skip252:
+skip264:
 	MOVQ    DX, AX
 	VMOVUPS Y0, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y1, (AX)
+	VMOVUPS Y1, 32(AX)
 	ADDQ    CX, AX
 	VMOVUPS Y2, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y3, (AX)
+	VMOVUPS Y3, 32(AX)
 	DECQ    SI
-	JNZ     loop250
+	JNZ     loop261
 	VZEROUPPER
 	RET
 
-skip249:
-	CMPQ block_rows+0(DI), $0x03
-	JLT  skip253
+skip260:
+	// 1 rows, 2 vectors, ragged: false
+loop265:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	MOVQ   block_k+0(DI), CX
 
-	// 3 rows, 1 vectors, ragged: false
-loop254:
+loop267:
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  (BX), Y14, Y0
+	VFMADD231PD  32(BX), Y14, Y1
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop267
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip268
+	MOVQ         DX, AX
+	VADDPD       (AX), Y0, Y0
+	VADDPD       32(AX), Y1, Y1
+
+skip268:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	DECQ    SI
+	JNZ     loop265
+	VZEROUPPER
+	RET
+
+skip234:
+	CMPQ    block_cols+0(DI), $0x05
+	JLT     skip269
+	MOVQ    block_cols+0(DI), CX
+	SUBQ    $0x04, CX
+	NEGQ    CX
+	LEAQ    masks<>+0(SB), AX
+	VMOVUPS 32(AX)(CX*8), Y15
+	CMPQ    block_rows+0(DI), $0x06
+	JLT     skip270
+
+	// 6 rows, 2 vectors, ragged: true
+loop271:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -4602,50 +4697,778 @@ loop254:
 	VXORPS X0, X0, X0
 	VXORPS X1, X1, X1
 	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	VXORPS X6, X6, X6
+	VXORPS X7, X7, X7
+	VXORPS X8, X8, X8
+	VXORPS X9, X9, X9
+	VXORPS X10, X10, X10
+	VXORPS X11, X11, X11
 	MOVQ   block_k+0(DI), CX
+	CMPB   block_unrolled+0(DI), $0x00
+	JEQ    skip273
+	SUBQ   $0x04, CX
+	JLT    rest274
+	CMPQ   R12, $0x08
+	JNE    skip275
 
-loop255:
+loop276:
 	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
 	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y1
-	VBROADCASTSD (AX)(R8*2), Y14
 	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD (AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD (AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD (AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMASKMOVPS   32(BX)(R13*1), Y15, Y13
+	VBROADCASTSD 8(AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 8(AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 8(AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 8(AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 8(AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 8(AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
+	VBROADCASTSD 16(AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 16(AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 16(AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 16(AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 16(AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 16(AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMASKMOVPS   32(BX)(R13*1), Y15, Y13
+	VBROADCASTSD 24(AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 24(AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 24(AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 24(AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 24(AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 24(AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	ADDQ         $0x20, AX
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop276
+	JMP          rest274
+
+skip275:
+loop277:
+	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 8(AX), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 16(AX), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 24(AX), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 32(AX), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 40(AX), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMASKMOVPS   32(BX)(R13*1), Y15, Y13
+	VBROADCASTSD (AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 8(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 16(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 24(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 32(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 40(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 8(AX), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 16(AX), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 24(AX), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 32(AX), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 40(AX), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	VMOVUPS      (BX)(R13*1), Y12
+	VMASKMOVPS   32(BX)(R13*1), Y15, Y13
+	VBROADCASTSD (AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD 8(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD 16(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD 24(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD 32(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD 40(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop277
+
+rest274:
+	ADDQ $0x04, CX
+	JEQ  summed272
+
+skip273:
+loop278:
+	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD (AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD (AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD (AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop255
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip256
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
-	ADDQ         CX, AX
-	VADDPD       (AX), Y1, Y1
-	ADDQ         CX, AX
-	VADDPD       (AX), Y2, Y2
+	JNZ          loop278
 
-skip256:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y1, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y2, (AX)
-	DECQ    SI
-	JNZ     loop254
+summed272:
+	MOVQ       block_cRow+0(DI), CX
+	CMPB       block_accumulate+0(DI), $0x00
+	JEQ        skip279
+	MOVQ       DX, AX
+	VADDPD     (AX), Y0, Y0
+	VMASKMOVPS 32(AX), Y15, Y12
+	VADDPD     Y12, Y1, Y1
+	ADDQ       CX, AX
+	VADDPD     (AX), Y2, Y2
+	VMASKMOVPS 32(AX), Y15, Y12
+	VADDPD     Y12, Y3, Y3
+	ADDQ       CX, AX
+	VADDPD     (AX), Y4, Y4
+	VMASKMOVPS 32(AX), Y15, Y12
+	VADDPD     Y12, Y5, Y5
+	ADDQ       CX, AX
+	VADDPD     (AX), Y6, Y6
+	VMASKMOVPS 32(AX), Y15, Y12
+	VADDPD     Y12, Y7, Y7
+	ADDQ       CX, AX
+	VADDPD     (AX), Y8, Y8
+	VMASKMOVPS 32(AX), Y15, Y12
+	VADDPD     Y12, Y9, Y9
+	ADDQ       CX, AX
+	VADDPD     (AX), Y10, Y10
+	VMASKMOVPS 32(AX), Y15, Y12
+	VADDPD     Y12, Y11, Y11
+
+skip279:
+	MOVQ         DX, AX
+	VMOVUPS      Y0, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y2, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y4, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y6, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y8, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y10, (AX)
+	TESTB        $0x02, block_cols+0(DI)
+	JEQ          skip280
+	MOVQ         DX, AX
+	VMOVUPS      X1, 32(AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         CX, AX
+	VMOVUPS      X3, 32(AX)
+	VEXTRACTF128 $0x01, Y3, X3
+	ADDQ         CX, AX
+	VMOVUPS      X5, 32(AX)
+	VEXTRACTF128 $0x01, Y5, X5
+	ADDQ         CX, AX
+	VMOVUPS      X7, 32(AX)
+	VEXTRACTF128 $0x01, Y7, X7
+	ADDQ         CX, AX
+	VMOVUPS      X9, 32(AX)
+	VEXTRACTF128 $0x01, Y9, X9
+	ADDQ         CX, AX
+	VMOVUPS      X11, 32(AX)
+	VEXTRACTF128 $0x01, Y11, X11
+	ADDQ         $0x10, DX
+
+skip280:
+	TESTB     $0x01, block_cols+0(DI)
+	JEQ       skip281
+	MOVQ      DX, AX
+	VMOVSD    X1, 32(AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      CX, AX
+	VMOVSD    X3, 32(AX)
+	VUNPCKHPD X3, X3, X3
+	ADDQ      CX, AX
+	VMOVSD    X5, 32(AX)
+	VUNPCKHPD X5, X5, X5
+	ADDQ      CX, AX
+	VMOVSD    X7, 32(AX)
+	VUNPCKHPD X7, X7, X7
+	ADDQ      CX, AX
+	VMOVSD    X9, 32(AX)
+	VUNPCKHPD X9, X9, X9
+	ADDQ      CX, AX
+	VMOVSD    X11, 32(AX)
+	VUNPCKHPD X11, X11, X11
+
+skip281:
+	DECQ SI
+	JNZ  loop271
 	VZEROUPPER
 	RET
 
-skip253:
-	CMPQ block_rows+0(DI), $0x02
-	JLT  skip257
+skip270:
+	CMPQ block_rows+0(DI), $0x05
+	JLT  skip282
 
-	// 2 rows, 1 vectors, ragged: false
-loop258:
+	// 5 rows, 2 vectors, ragged: true
+loop283:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	VXORPS X6, X6, X6
+	VXORPS X7, X7, X7
+	VXORPS X8, X8, X8
+	VXORPS X9, X9, X9
+	MOVQ   block_k+0(DI), CX
+
+loop285:
+	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD (AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD (AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop285
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip286
+	MOVQ         DX, AX
+	VADDPD       (AX), Y0, Y0
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y1, Y1
+	ADDQ         CX, AX
+	VADDPD       (AX), Y2, Y2
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y3, Y3
+	ADDQ         CX, AX
+	VADDPD       (AX), Y4, Y4
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y5, Y5
+	ADDQ         CX, AX
+	VADDPD       (AX), Y6, Y6
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y7, Y7
+	ADDQ         CX, AX
+	VADDPD       (AX), Y8, Y8
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y9, Y9
+
+skip286:
+	MOVQ         DX, AX
+	VMOVUPS      Y0, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y2, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y4, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y6, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y8, (AX)
+	TESTB        $0x02, block_cols+0(DI)
+	JEQ          skip287
+	MOVQ         DX, AX
+	VMOVUPS      X1, 32(AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         CX, AX
+	VMOVUPS      X3, 32(AX)
+	VEXTRACTF128 $0x01, Y3, X3
+	ADDQ         CX, AX
+	VMOVUPS      X5, 32(AX)
+	VEXTRACTF128 $0x01, Y5, X5
+	ADDQ         CX, AX
+	VMOVUPS      X7, 32(AX)
+	VEXTRACTF128 $0x01, Y7, X7
+	ADDQ         CX, AX
+	VMOVUPS      X9, 32(AX)
+	VEXTRACTF128 $0x01, Y9, X9
+	ADDQ         $0x10, DX
+
+skip287:
+	TESTB     $0x01, block_cols+0(DI)
+	JEQ       skip288
+	MOVQ      DX, AX
+	VMOVSD    X1, 32(AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      CX, AX
+	VMOVSD    X3, 32(AX)
+	VUNPCKHPD X3, X3, X3
+	ADDQ      CX, AX
+	VMOVSD    X5, 32(AX)
+	VUNPCKHPD X5, X5, X5
+	ADDQ      CX, AX
+	VMOVSD    X7, 32(AX)
+	VUNPCKHPD X7, X7, X7
+	ADDQ      CX, AX
+	VMOVSD    X9, 32(AX)
+	VUNPCKHPD X9, X9, X9
+
+skip288:
+	DECQ SI
+	JNZ  loop283
+	VZEROUPPER
+	RET
+
+skip282:
+	CMPQ block_rows+0(DI), $0x04
+	JLT  skip289
+
+	// 4 rows, 2 vectors, ragged: true
+loop290:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	VXORPS X6, X6, X6
+	VXORPS X7, X7, X7
+	MOVQ   block_k+0(DI), CX
+
+loop292:
+	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD (AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop292
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip293
+	MOVQ         DX, AX
+	VADDPD       (AX), Y0, Y0
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y1, Y1
+	ADDQ         CX, AX
+	VADDPD       (AX), Y2, Y2
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y3, Y3
+	ADDQ         CX, AX
+	VADDPD       (AX), Y4, Y4
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y5, Y5
+	ADDQ         CX, AX
+	VADDPD       (AX), Y6, Y6
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y7, Y7
+
+skip293:
+	MOVQ         DX, AX
+	VMOVUPS      Y0, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y2, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y4, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y6, (AX)
+	TESTB        $0x02, block_cols+0(DI)
+	JEQ          skip294
+	MOVQ         DX, AX
+	VMOVUPS      X1, 32(AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         CX, AX
+	VMOVUPS      X3, 32(AX)
+	VEXTRACTF128 $0x01, Y3, X3
+	ADDQ         CX, AX
+	VMOVUPS      X5, 32(AX)
+	VEXTRACTF128 $0x01, Y5, X5
+	ADDQ         CX, AX
+	VMOVUPS      X7, 32(AX)
+	VEXTRACTF128 $0x01, Y7, X7
+	ADDQ         $0x10, DX
+
+skip294:
+	TESTB     $0x01, block_cols+0(DI)
+	JEQ       skip295
+	MOVQ      DX, AX
+	VMOVSD    X1, 32(AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      CX, AX
+	VMOVSD    X3, 32(AX)
+	VUNPCKHPD X3, X3, X3
+	ADDQ      CX, AX
+	VMOVSD    X5, 32(AX)
+	VUNPCKHPD X5, X5, X5
+	ADDQ      CX, AX
+	VMOVSD    X7, 32(AX)
+	VUNPCKHPD X7, X7, X7
+
+skip295:
+	DECQ SI
+	JNZ  loop290
+	VZEROUPPER
+	RET
+
+skip289:
+	CMPQ block_rows+0(DI), $0x03
+	JLT  skip296
+
+	// 3 rows, 2 vectors, ragged: true
+loop297:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	MOVQ   block_k+0(DI), CX
+
+loop299:
+	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop299
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip300
+	MOVQ         DX, AX
+	VADDPD       (AX), Y0, Y0
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y1, Y1
+	ADDQ         CX, AX
+	VADDPD       (AX), Y2, Y2
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y3, Y3
+	ADDQ         CX, AX
+	VADDPD       (AX), Y4, Y4
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y5, Y5
+
+skip300:
+	MOVQ         DX, AX
+	VMOVUPS      Y0, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y2, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y4, (AX)
+	TESTB        $0x02, block_cols+0(DI)
+	JEQ          skip301
+	MOVQ         DX, AX
+	VMOVUPS      X1, 32(AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         CX, AX
+	VMOVUPS      X3, 32(AX)
+	VEXTRACTF128 $0x01, Y3, X3
+	ADDQ         CX, AX
+	VMOVUPS      X5, 32(AX)
+	VEXTRACTF128 $0x01, Y5, X5
+	ADDQ         $0x10, DX
+
+skip301:
+	TESTB     $0x01, block_cols+0(DI)
+	JEQ       skip302
+	MOVQ      DX, AX
+	VMOVSD    X1, 32(AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      CX, AX
+	VMOVSD    X3, 32(AX)
+	VUNPCKHPD X3, X3, X3
+	ADDQ      CX, AX
+	VMOVSD    X5, 32(AX)
+	VUNPCKHPD X5, X5, X5
+
+skip302:
+	DECQ SI
+	JNZ  loop297
+	VZEROUPPER
+	RET
+
+skip296:
+	CMPQ block_rows+0(DI), $0x02
+	JLT  skip303
+
+	// 2 rows, 2 vectors, ragged: true
+loop304:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	MOVQ   block_k+0(DI), CX
+
+loop306:
+	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop306
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip307
+	MOVQ         DX, AX
+	VADDPD       (AX), Y0, Y0
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y1, Y1
+	ADDQ         CX, AX
+	VADDPD       (AX), Y2, Y2
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y3, Y3
+
+skip307:
+	MOVQ         DX, AX
+	VMOVUPS      Y0, (AX)
+	ADDQ         CX, AX
+	VMOVUPS      Y2, (AX)
+	TESTB        $0x02, block_cols+0(DI)
+	JEQ          skip308
+	MOVQ         DX, AX
+	VMOVUPS      X1, 32(AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         CX, AX
+	VMOVUPS      X3, 32(AX)
+	VEXTRACTF128 $0x01, Y3, X3
+	ADDQ         $0x10, DX
+
+skip308:
+	TESTB     $0x01, block_cols+0(DI)
+	JEQ       skip309
+	MOVQ      DX, AX
+	VMOVSD    X1, 32(AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      CX, AX
+	VMOVSD    X3, 32(AX)
+	VUNPCKHPD X3, X3, X3
+
+skip309:
+	DECQ SI
+	JNZ  loop304
+	VZEROUPPER
+	RET
+
+skip303:
+	// 1 rows, 2 vectors, ragged: true
+loop310:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -4666,39 +5489,57 @@ loop258:
 	VXORPS X1, X1, X1
 	MOVQ   block_k+0(DI), CX
 
-loop259:
+loop312:
 	VMOVUPS      (BX), Y12
+	VMASKMOVPS   32(BX), Y15, Y13
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
-	VBROADCASTSD (AX)(R8*1), Y14
-	VFMADD231PD  Y12, Y14, Y1
+	VFMADD231PD  Y13, Y14, Y1
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop259
+	JNZ          loop312
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip260
+	JEQ          skip313
 	MOVQ         DX, AX
 	VADDPD       (AX), Y0, Y0
-	ADDQ         CX, AX
-	VADDPD       (AX), Y1, Y1
+	VMASKMOVPS   32(AX), Y15, Y12
+	VADDPD       Y12, Y1, Y1
 
-skip260:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	ADDQ    CX, AX
-	VMOVUPS Y1, (AX)
-	DECQ    SI
-	JNZ     loop258
+skip313:
+	MOVQ         DX, AX
+	VMOVUPS      Y0, (AX)
+	TESTB        $0x02, block_cols+0(DI)
+	JEQ          skip314
+	MOVQ         DX, AX
+	VMOVUPS      X1, 32(AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         $0x10, DX
+
+skip314:
+	TESTB     $0x01, block_cols+0(DI)
+	JEQ       skip315
+	MOVQ      DX, AX
+	VMOVSD    X1, 32(AX)
+	VUNPCKHPD X1, X1, X1
+
+skip315:
+	DECQ SI
+	JNZ  loop310
 	VZEROUPPER
 	RET
 
-skip257:
-	// 1 rows, 1 vectors, ragged: false
-loop261:
+skip269:
+	CMPQ block_cols+0(DI), $0x04
+	JLT  skip316
+	CMPQ block_rows+0(DI), $0x06
+	JLT  skip317
+
+	// 6 rows, 1 vectors, ragged: false
+loop318:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -4716,70 +5557,151 @@ loop261:
 	ADDQ   R14, CX
 	MOVQ   CX, 24(SP)
 	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
 	MOVQ   block_k+0(DI), CX
+	CMPB   block_unrolled+0(DI), $0x00
+	JEQ    skip320
+	SUBQ   $0x04, CX
+	JLT    rest321
+	CMPQ   R12, $0x08
+	JNE    skip322
 
-loop262:
+loop323:
 	VMOVUPS      (BX), Y12
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD (AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD (AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD (AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	VMOVUPS      (BX)(R13*1), Y12
+	VBROADCASTSD 8(AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 8(AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 8(AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 8(AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 8(AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 8(AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	VMOVUPS      (BX), Y12
+	VBROADCASTSD 16(AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 16(AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 16(AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 16(AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 16(AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 16(AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	VMOVUPS      (BX)(R13*1), Y12
+	VBROADCASTSD 24(AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 24(AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 24(AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 24(AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 24(AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 24(AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	ADDQ         $0x20, AX
 	PREFETCHT1   (R14)
-	ADDQ         R12, AX
-	ADDQ         R13, BX
 	ADDQ         R15, R14
-	DECQ         CX
-	JNZ          loop262
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip263
-	MOVQ         DX, AX
-	VADDPD       (AX), Y0, Y0
+	SUBQ         $0x04, CX
+	JGE          loop323
+	JMP          rest321
 
-skip263:
-	MOVQ    DX, AX
-	VMOVUPS Y0, (AX)
-	DECQ    SI
-	JNZ     loop261
-	VZEROUPPER
-	RET
+skip322:
+loop324:
+	VMOVUPS      (BX), Y12
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 8(AX), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 16(AX), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 24(AX), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 32(AX), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 40(AX), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	VMOVUPS      (BX)(R13*1), Y12
+	VBROADCASTSD (AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 8(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 16(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 24(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 32(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 40(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	VMOVUPS      (BX), Y12
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 8(AX), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 16(AX), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 24(AX), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 32(AX), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 40(AX), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	VMOVUPS      (BX)(R13*1), Y12
+	VBROADCASTSD (AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 8(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 16(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 24(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 32(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 40(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop324
 
-skip240:
-	MOVQ    block_cols+0(DI), CX
-	SUBQ    $0x00, CX
-	NEGQ    CX
-	LEAQ    masks<>+0(SB), AX
-	VMOVUPS 32(AX)(CX*8), Y15
-	CMPQ    block_rows+0(DI), $0x06
-	JLT     skip264
+rest321:
+	ADDQ $0x04, CX
+	JEQ  summed319
 
-	// 6 rows, 1 vectors, ragged: true
-loop265:
-	MOVQ    (SP), AX
-	MOVQ    block_aNext+0(DI), CX
-	ADDQ    AX, CX
-	MOVQ    CX, (SP)
-	MOVQ    8(SP), BX
-	MOVQ    block_bNext+0(DI), CX
-	ADDQ    BX, CX
-	MOVQ    CX, 8(SP)
-	MOVQ    16(SP), DX
-	MOVQ    block_cNext+0(DI), CX
-	ADDQ    DX, CX
-	MOVQ    CX, 16(SP)
-	MOVQ    24(SP), R14
-	MOVQ    block_aheadNext+0(DI), CX
-	ADDQ    R14, CX
-	MOVQ    CX, 24(SP)
-	VXORPS  X0, X0, X0
-	VXORPS  X1, X1, X1
-	VXORPS  X2, X2, X2
-	VXORPS  X3, X3, X3
-	VXORPS  X4, X4, X4
-	VXORPS  X5, X5, X5
-	MOVQ    block_k+0(DI), CX
-	PCALIGN $0x00000020
-
-loop266:
-	VMASKMOVPS   (BX), Y15, Y12
+skip320:
+loop325:
+	VMOVUPS      (BX), Y12
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
 	VBROADCASTSD (AX)(R8*1), Y14
@@ -4793,90 +5715,53 @@ loop266:
 	VBROADCASTSD (AX)(R10*1), Y14
 	VFMADD231PD  Y12, Y14, Y5
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop266
-	MOVQ         block_cRow+0(DI), CX
-	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip267
-	MOVQ         DX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y0, Y0
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y1, Y1
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y2, Y2
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y3, Y3
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y4, Y4
-	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y5, Y5
+	JNZ          loop325
 
-skip267:
-	TESTB        $0x02, block_cols+0(DI)
-	JEQ          skip268
-	MOVQ         DX, AX
-	VMOVUPS      X0, (AX)
-	VEXTRACTF128 $0x01, Y0, X0
-	ADDQ         CX, AX
-	VMOVUPS      X1, (AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         CX, AX
-	VMOVUPS      X2, (AX)
-	VEXTRACTF128 $0x01, Y2, X2
-	ADDQ         CX, AX
-	VMOVUPS      X3, (AX)
-	VEXTRACTF128 $0x01, Y3, X3
-	ADDQ         CX, AX
-	VMOVUPS      X4, (AX)
-	VEXTRACTF128 $0x01, Y4, X4
-	ADDQ         CX, AX
-	VMOVUPS      X5, (AX)
-	VEXTRACTF128 $0x01, Y5, X5
-	ADDQ         $0x10, DX
+summed319:
+	MOVQ   block_cRow+0(DI), CX
+	CMPB   block_accumulate+0(DI), $0x00
+	JEQ    skip326
+	MOVQ   DX, AX
+	VADDPD (AX), Y0, Y0
+	ADDQ   CX, AX
+	VADDPD (AX), Y1, Y1
+	ADDQ   CX, AX
+	VADDPD (AX), Y2, Y2
+	ADDQ   CX, AX
+	VADDPD (AX), Y3, Y3
+	ADDQ   CX, AX
+	VADDPD (AX), Y4, Y4
+	ADDQ   CX, AX
+	VADDPD (AX), Y5, Y5
 
-skip268:
-	TESTB     $0x01, block_cols+0(DI)
-	JEQ       skip269
-	MOVQ      DX, AX
-	VMOVSD    X0, (AX)
-	VUNPCKHPD X0, X0, X0
-	ADDQ      CX, AX
-	VMOVSD    X1, (AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      CX, AX
-	VMOVSD    X2, (AX)
-	VUNPCKHPD X2, X2, X2
-	ADDQ      CX, AX
-	VMOVSD    X3, (AX)
-	VUNPCKHPD X3, X3, X3
-	ADDQ      CX, AX
-	VMOVSD    X4, (AX)
-	VUNPCKHPD X4, X4, X4
-	ADDQ      CX, AX
-	VMOVSD    X5, (AX)
-	VUNPCKHPD X5, X5, X5
-
-skip269:
-	DECQ SI
-	JNZ  loop265
+skip326:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y1, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y2, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y3, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y4, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y5, (AX)
+	DECQ    SI
+	JNZ     loop318
 	VZEROUPPER
 	RET
 
-skip264:
+skip317:
 	CMPQ block_rows+0(DI), $0x05
-	JLT  skip270
+	JLT  skip327
 
-	// 5 rows, 1 vectors, ragged: true
-loop271:
+	// 5 rows, 1 vectors, ragged: false
+loop328:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -4900,8 +5785,8 @@ loop271:
 	VXORPS X4, X4, X4
 	MOVQ   block_k+0(DI), CX
 
-loop272:
-	VMASKMOVPS   (BX), Y15, Y12
+loop330:
+	VMOVUPS      (BX), Y12
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
 	VBROADCASTSD (AX)(R8*1), Y14
@@ -4913,81 +5798,47 @@ loop272:
 	VBROADCASTSD (AX)(R8*4), Y14
 	VFMADD231PD  Y12, Y14, Y4
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop272
+	JNZ          loop330
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip273
+	JEQ          skip331
 	MOVQ         DX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y0, Y0
+	VADDPD       (AX), Y0, Y0
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y1, Y1
+	VADDPD       (AX), Y1, Y1
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y2, Y2
+	VADDPD       (AX), Y2, Y2
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y3, Y3
+	VADDPD       (AX), Y3, Y3
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y4, Y4
+	VADDPD       (AX), Y4, Y4
 
-skip273:
-	TESTB        $0x02, block_cols+0(DI)
-	JEQ          skip274
-	MOVQ         DX, AX
-	VMOVUPS      X0, (AX)
-	VEXTRACTF128 $0x01, Y0, X0
-	ADDQ         CX, AX
-	VMOVUPS      X1, (AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         CX, AX
-	VMOVUPS      X2, (AX)
-	VEXTRACTF128 $0x01, Y2, X2
-	ADDQ         CX, AX
-	VMOVUPS      X3, (AX)
-	VEXTRACTF128 $0x01, Y3, X3
-	ADDQ         CX, AX
-	VMOVUPS      X4, (AX)
-	VEXTRACTF128 $0x01, Y4, X4
-	ADDQ         $0x10, DX
-
-skip274:
-	TESTB     $0x01, block_cols+0(DI)
-	JEQ       skip275
-	MOVQ      DX, AX
-	VMOVSD    X0, (AX)
-	VUNPCKHPD X0, X0, X0
-	ADDQ      CX, AX
-	VMOVSD    X1, (AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      CX, AX
-	VMOVSD    X2, (AX)
-	VUNPCKHPD X2, X2, X2
-	ADDQ      CX, AX
-	VMOVSD    X3, (AX)
-	VUNPCKHPD X3, X3, X3
-	ADDQ      CX, AX
-	VMOVSD    X4, (AX)
-	VUNPCKHPD X4, X4, X4
-
-skip275:
-	DECQ SI
-	JNZ  loop271
+skip331:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y1, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y2, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y3, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y4, (AX)
+	DECQ    SI
+	JNZ     loop328
 	VZEROUPPER
 	RET
 
-skip270:
+skip327:
 	CMPQ block_rows+0(DI), $0x04
-	JLT  skip276
+	JLT  skip332
 
-	// 4 rows, 1 vectors, ragged: true
-loop277:
+	// 4 rows, 1 vectors, ragged: false
+loop333:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -5010,8 +5861,8 @@ loop277:
 	VXORPS X3, X3, X3
 	MOVQ   block_k+0(DI), CX
 
-loop278:
-	VMASKMOVPS   (BX), Y15, Y12
+loop335:
+	VMOVUPS      (BX), Y12
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
 	VBROADCASTSD (AX)(R8*1), Y14
@@ -5021,72 +5872,43 @@ loop278:
 	VBROADCASTSD (AX)(R9*1), Y14
 	VFMADD231PD  Y12, Y14, Y3
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop278
+	JNZ          loop335
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip279
+	JEQ          skip336
 	MOVQ         DX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y0, Y0
+	VADDPD       (AX), Y0, Y0
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y1, Y1
+	VADDPD       (AX), Y1, Y1
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y2, Y2
+	VADDPD       (AX), Y2, Y2
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y3, Y3
+	VADDPD       (AX), Y3, Y3
 
-skip279:
-	TESTB        $0x02, block_cols+0(DI)
-	JEQ          skip280
-	MOVQ         DX, AX
-	VMOVUPS      X0, (AX)
-	VEXTRACTF128 $0x01, Y0, X0
-	ADDQ         CX, AX
-	VMOVUPS      X1, (AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         CX, AX
-	VMOVUPS      X2, (AX)
-	VEXTRACTF128 $0x01, Y2, X2
-	ADDQ         CX, AX
-	VMOVUPS      X3, (AX)
-	VEXTRACTF128 $0x01, Y3, X3
-	ADDQ         $0x10, DX
-
-skip280:
-	TESTB     $0x01, block_cols+0(DI)
-	JEQ       skip281
-	MOVQ      DX, AX
-	VMOVSD    X0, (AX)
-	VUNPCKHPD X0, X0, X0
-	ADDQ      CX, AX
-	VMOVSD    X1, (AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      CX, AX
-	VMOVSD    X2, (AX)
-	VUNPCKHPD X2, X2, X2
-	ADDQ      CX, AX
-	VMOVSD    X3, (AX)
-	VUNPCKHPD X3, X3, X3
-
-skip281:
-	DECQ SI
-	JNZ  loop277
+skip336:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y1, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y2, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y3, (AX)
+	DECQ    SI
+	JNZ     loop333
 	VZEROUPPER
 	RET
 
-skip276:
+skip332:
 	CMPQ block_rows+0(DI), $0x03
-	JLT  skip282
+	JLT  skip337
 
-	// 3 rows, 1 vectors, ragged: true
-loop283:
+	// 3 rows, 1 vectors, ragged: false
+loop338:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -5108,8 +5930,8 @@ loop283:
 	VXORPS X2, X2, X2
 	MOVQ   block_k+0(DI), CX
 
-loop284:
-	VMASKMOVPS   (BX), Y15, Y12
+loop340:
+	VMOVUPS      (BX), Y12
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
 	VBROADCASTSD (AX)(R8*1), Y14
@@ -5117,63 +5939,39 @@ loop284:
 	VBROADCASTSD (AX)(R8*2), Y14
 	VFMADD231PD  Y12, Y14, Y2
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop284
+	JNZ          loop340
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip285
+	JEQ          skip341
 	MOVQ         DX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y0, Y0
+	VADDPD       (AX), Y0, Y0
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y1, Y1
+	VADDPD       (AX), Y1, Y1
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y2, Y2
+	VADDPD       (AX), Y2, Y2
 
-skip285:
-	TESTB        $0x02, block_cols+0(DI)
-	JEQ          skip286
-	MOVQ         DX, AX
-	VMOVUPS      X0, (AX)
-	VEXTRACTF128 $0x01, Y0, X0
-	ADDQ         CX, AX
-	VMOVUPS      X1, (AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         CX, AX
-	VMOVUPS      X2, (AX)
-	VEXTRACTF128 $0x01, Y2, X2
-	ADDQ         $0x10, DX
-
-skip286:
-	TESTB     $0x01, block_cols+0(DI)
-	JEQ       skip287
-	MOVQ      DX, AX
-	VMOVSD    X0, (AX)
-	VUNPCKHPD X0, X0, X0
-	ADDQ      CX, AX
-	VMOVSD    X1, (AX)
-	VUNPCKHPD X1, X1, X1
-	ADDQ      CX, AX
-	VMOVSD    X2, (AX)
-	VUNPCKHPD X2, X2, X2
-
-skip287:
-	DECQ SI
-	JNZ  loop283
+skip341:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y1, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y2, (AX)
+	DECQ    SI
+	JNZ     loop338
 	VZEROUPPER
 	RET
 
-skip282:
+skip337:
 	CMPQ block_rows+0(DI), $0x02
-	JLT  skip288
+	JLT  skip342
 
-	// 2 rows, 1 vectors, ragged: true
-loop289:
+	// 2 rows, 1 vectors, ragged: false
+loop343:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -5194,58 +5992,39 @@ loop289:
 	VXORPS X1, X1, X1
 	MOVQ   block_k+0(DI), CX
 
-loop290:
-	VMASKMOVPS   (BX), Y15, Y12
+loop345:
+	VMOVUPS      (BX), Y12
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
 	VBROADCASTSD (AX)(R8*1), Y14
 	VFMADD231PD  Y12, Y14, Y1
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop290
+	JNZ          loop345
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip291
+	JEQ          skip346
 	MOVQ         DX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y0, Y0
+	VADDPD       (AX), Y0, Y0
 	ADDQ         CX, AX
-	VMASKMOVPS   (AX), Y15, Y12
-	VADDPD       Y12, Y1, Y1
+	VADDPD       (AX), Y1, Y1
 
-skip291:
-	TESTB        $0x02, block_cols+0(DI)
-	JEQ          skip292
-	MOVQ         DX, AX
-	VMOVUPS      X0, (AX)
-	VEXTRACTF128 $0x01, Y0, X0
-	ADDQ         CX, AX
-	VMOVUPS      X1, (AX)
-	VEXTRACTF128 $0x01, Y1, X1
-	ADDQ         $0x10, DX
-
-skip292:
-	TESTB     $0x01, block_cols+0(DI)
-	JEQ       skip293
-	MOVQ      DX, AX
-	VMOVSD    X0, (AX)
-	VUNPCKHPD X0, X0, X0
-	ADDQ      CX, AX
-	VMOVSD    X1, (AX)
-	VUNPCKHPD X1, X1, X1
-
-skip293:
-	DECQ SI
-	JNZ  loop289
+skip346:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	ADDQ    CX, AX
+	VMOVUPS Y1, (AX)
+	DECQ    SI
+	JNZ     loop343
 	VZEROUPPER
 	RET
 
-skip288:
-	// 1 rows, 1 vectors, ragged: true
-loop294:
+skip342:
+	// 1 rows, 1 vectors, ragged: false
+loop347:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -5265,41 +6044,724 @@ loop294:
 	VXORPS X0, X0, X0
 	MOVQ   block_k+0(DI), CX
 
-loop295:
+loop349:
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  (BX), Y14, Y0
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop349
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip350
+	MOVQ         DX, AX
+	VADDPD       (AX), Y0, Y0
+
+skip350:
+	MOVQ    DX, AX
+	VMOVUPS Y0, (AX)
+	DECQ    SI
+	JNZ     loop347
+	VZEROUPPER
+	RET
+
+skip316:
+	MOVQ    block_cols+0(DI), CX
+	SUBQ    $0x00, CX
+	NEGQ    CX
+	LEAQ    masks<>+0(SB), AX
+	VMOVUPS 32(AX)(CX*8), Y15
+	CMPQ    block_rows+0(DI), $0x06
+	JLT     skip351
+
+	// 6 rows, 1 vectors, ragged: true
+loop352:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	VXORPS X5, X5, X5
+	MOVQ   block_k+0(DI), CX
+	CMPB   block_unrolled+0(DI), $0x00
+	JEQ    skip354
+	SUBQ   $0x04, CX
+	JLT    rest355
+	CMPQ   R12, $0x08
+	JNE    skip356
+
+loop357:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD (AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD (AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD (AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	VMASKMOVPS   (BX)(R13*1), Y15, Y12
+	VBROADCASTSD 8(AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 8(AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 8(AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 8(AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 8(AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 8(AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSD 16(AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 16(AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 16(AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 16(AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 16(AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 16(AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	VMASKMOVPS   (BX)(R13*1), Y15, Y12
+	VBROADCASTSD 24(AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 24(AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 24(AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 24(AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 24(AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 24(AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	ADDQ         $0x20, AX
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop357
+	JMP          rest355
+
+skip356:
+loop358:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 8(AX), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 16(AX), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 24(AX), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 32(AX), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 40(AX), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	VMASKMOVPS   (BX)(R13*1), Y15, Y12
+	VBROADCASTSD (AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 8(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 16(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 24(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 32(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 40(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 8(AX), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 16(AX), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 24(AX), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 32(AX), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 40(AX), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	VMASKMOVPS   (BX)(R13*1), Y15, Y12
+	VBROADCASTSD (AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD 8(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD 16(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD 24(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD 32(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD 40(AX)(R12*1), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	LEAQ         (BX)(R13*2), BX
+	LEAQ         (AX)(R12*2), AX
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	SUBQ         $0x04, CX
+	JGE          loop358
+
+rest355:
+	ADDQ $0x04, CX
+	JEQ  summed353
+
+skip354:
+loop359:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD (AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD (AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VBROADCASTSD (AX)(R10*1), Y14
+	VFMADD231PD  Y12, Y14, Y5
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop359
+
+summed353:
+	MOVQ       block_cRow+0(DI), CX
+	CMPB       block_accumulate+0(DI), $0x00
+	JEQ        skip360
+	MOVQ       DX, AX
+	VMASKMOVPS (AX), Y15, Y12
+	VADDPD     Y12, Y0, Y0
+	ADDQ       CX, AX
+	VMASKMOVPS (AX), Y15, Y12
+	VADDPD     Y12, Y1, Y1
+	ADDQ       CX, AX
+	VMASKMOVPS (AX), Y15, Y12
+	VADDPD     Y12, Y2, Y2
+	ADDQ       CX, AX
+	VMASKMOVPS (AX), Y15, Y12
+	VADDPD     Y12, Y3, Y3
+	ADDQ       CX, AX
+	VMASKMOVPS (AX), Y15, Y12
+	VADDPD     Y12, Y4, Y4
+	ADDQ       CX, AX
+	VMASKMOVPS (AX), Y15, Y12
+	VADDPD     Y12, Y5, Y5
+
+skip360:
+	TESTB        $0x02, block_cols+0(DI)
+	JEQ          skip361
+	MOVQ         DX, AX
+	VMOVUPS      X0, (AX)
+	VEXTRACTF128 $0x01, Y0, X0
+	ADDQ         CX, AX
+	VMOVUPS      X1, (AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         CX, AX
+	VMOVUPS      X2, (AX)
+	VEXTRACTF128 $0x01, Y2, X2
+	ADDQ         CX, AX
+	VMOVUPS      X3, (AX)
+	VEXTRACTF128 $0x01, Y3, X3
+	ADDQ         CX, AX
+	VMOVUPS      X4, (AX)
+	VEXTRACTF128 $0x01, Y4, X4
+	ADDQ         CX, AX
+	VMOVUPS      X5, (AX)
+	VEXTRACTF128 $0x01, Y5, X5
+	ADDQ         $0x10, DX
+
+skip361:
+	TESTB     $0x01, block_cols+0(DI)
+	JEQ       skip362
+	MOVQ      DX, AX
+	VMOVSD    X0, (AX)
+	VUNPCKHPD X0, X0, X0
+	ADDQ      CX, AX
+	VMOVSD    X1, (AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      CX, AX
+	VMOVSD    X2, (AX)
+	VUNPCKHPD X2, X2, X2
+	ADDQ      CX, AX
+	VMOVSD    X3, (AX)
+	VUNPCKHPD X3, X3, X3
+	ADDQ      CX, AX
+	VMOVSD    X4, (AX)
+	VUNPCKHPD X4, X4, X4
+	ADDQ      CX, AX
+	VMOVSD    X5, (AX)
+	VUNPCKHPD X5, X5, X5
+
+skip362:
+	DECQ SI
+	JNZ  loop352
+	VZEROUPPER
+	RET
+
+skip351:
+	CMPQ block_rows+0(DI), $0x05
+	JLT  skip363
+
+	// 5 rows, 1 vectors, ragged: true
+loop364:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	VXORPS X4, X4, X4
+	MOVQ   block_k+0(DI), CX
+
+loop366:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD (AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	VBROADCASTSD (AX)(R8*4), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop366
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip367
+	MOVQ         DX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y0, Y0
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y1, Y1
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y2, Y2
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y3, Y3
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y4, Y4
+
+skip367:
+	TESTB        $0x02, block_cols+0(DI)
+	JEQ          skip368
+	MOVQ         DX, AX
+	VMOVUPS      X0, (AX)
+	VEXTRACTF128 $0x01, Y0, X0
+	ADDQ         CX, AX
+	VMOVUPS      X1, (AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         CX, AX
+	VMOVUPS      X2, (AX)
+	VEXTRACTF128 $0x01, Y2, X2
+	ADDQ         CX, AX
+	VMOVUPS      X3, (AX)
+	VEXTRACTF128 $0x01, Y3, X3
+	ADDQ         CX, AX
+	VMOVUPS      X4, (AX)
+	VEXTRACTF128 $0x01, Y4, X4
+	ADDQ         $0x10, DX
+
+skip368:
+	TESTB     $0x01, block_cols+0(DI)
+	JEQ       skip369
+	MOVQ      DX, AX
+	VMOVSD    X0, (AX)
+	VUNPCKHPD X0, X0, X0
+	ADDQ      CX, AX
+	VMOVSD    X1, (AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      CX, AX
+	VMOVSD    X2, (AX)
+	VUNPCKHPD X2, X2, X2
+	ADDQ      CX, AX
+	VMOVSD    X3, (AX)
+	VUNPCKHPD X3, X3, X3
+	ADDQ      CX, AX
+	VMOVSD    X4, (AX)
+	VUNPCKHPD X4, X4, X4
+
+skip369:
+	DECQ SI
+	JNZ  loop364
+	VZEROUPPER
+	RET
+
+skip363:
+	CMPQ block_rows+0(DI), $0x04
+	JLT  skip370
+
+	// 4 rows, 1 vectors, ragged: true
+loop371:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	VXORPS X3, X3, X3
+	MOVQ   block_k+0(DI), CX
+
+loop373:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VBROADCASTSD (AX)(R9*1), Y14
+	VFMADD231PD  Y12, Y14, Y3
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop373
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip374
+	MOVQ         DX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y0, Y0
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y1, Y1
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y2, Y2
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y3, Y3
+
+skip374:
+	TESTB        $0x02, block_cols+0(DI)
+	JEQ          skip375
+	MOVQ         DX, AX
+	VMOVUPS      X0, (AX)
+	VEXTRACTF128 $0x01, Y0, X0
+	ADDQ         CX, AX
+	VMOVUPS      X1, (AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         CX, AX
+	VMOVUPS      X2, (AX)
+	VEXTRACTF128 $0x01, Y2, X2
+	ADDQ         CX, AX
+	VMOVUPS      X3, (AX)
+	VEXTRACTF128 $0x01, Y3, X3
+	ADDQ         $0x10, DX
+
+skip375:
+	TESTB     $0x01, block_cols+0(DI)
+	JEQ       skip376
+	MOVQ      DX, AX
+	VMOVSD    X0, (AX)
+	VUNPCKHPD X0, X0, X0
+	ADDQ      CX, AX
+	VMOVSD    X1, (AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      CX, AX
+	VMOVSD    X2, (AX)
+	VUNPCKHPD X2, X2, X2
+	ADDQ      CX, AX
+	VMOVSD    X3, (AX)
+	VUNPCKHPD X3, X3, X3
+
+skip376:
+	DECQ SI
+	JNZ  loop371
+	VZEROUPPER
+	RET
+
+skip370:
+	CMPQ block_rows+0(DI), $0x03
+	JLT  skip377
+
+	// 3 rows, 1 vectors, ragged: true
+loop378:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	MOVQ   block_k+0(DI), CX
+
+loop380:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	VBROADCASTSD (AX)(R8*2), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop380
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip381
+	MOVQ         DX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y0, Y0
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y1, Y1
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y2, Y2
+
+skip381:
+	TESTB        $0x02, block_cols+0(DI)
+	JEQ          skip382
+	MOVQ         DX, AX
+	VMOVUPS      X0, (AX)
+	VEXTRACTF128 $0x01, Y0, X0
+	ADDQ         CX, AX
+	VMOVUPS      X1, (AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         CX, AX
+	VMOVUPS      X2, (AX)
+	VEXTRACTF128 $0x01, Y2, X2
+	ADDQ         $0x10, DX
+
+skip382:
+	TESTB     $0x01, block_cols+0(DI)
+	JEQ       skip383
+	MOVQ      DX, AX
+	VMOVSD    X0, (AX)
+	VUNPCKHPD X0, X0, X0
+	ADDQ      CX, AX
+	VMOVSD    X1, (AX)
+	VUNPCKHPD X1, X1, X1
+	ADDQ      CX, AX
+	VMOVSD    X2, (AX)
+	VUNPCKHPD X2, X2, X2
+
+skip383:
+	DECQ SI
+	JNZ  loop378
+	VZEROUPPER
+	RET
+
+skip377:
+	CMPQ block_rows+0(DI), $0x02
+	JLT  skip384
+
+	// 2 rows, 1 vectors, ragged: true
+loop385:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	MOVQ   block_k+0(DI), CX
+
+loop387:
+	VMASKMOVPS   (BX), Y15, Y12
+	VBROADCASTSD (AX), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VBROADCASTSD (AX)(R8*1), Y14
+	VFMADD231PD  Y12, Y14, Y1
+	PREFETCHT1   (R14)
+	ADDQ         R15, R14
+	ADDQ         R12, AX
+	ADDQ         R13, BX
+	DECQ         CX
+	JNZ          loop387
+	MOVQ         block_cRow+0(DI), CX
+	CMPB         block_accumulate+0(DI), $0x00
+	JEQ          skip388
+	MOVQ         DX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y0, Y0
+	ADDQ         CX, AX
+	VMASKMOVPS   (AX), Y15, Y12
+	VADDPD       Y12, Y1, Y1
+
+skip388:
+	TESTB        $0x02, block_cols+0(DI)
+	JEQ          skip389
+	MOVQ         DX, AX
+	VMOVUPS      X0, (AX)
+	VEXTRACTF128 $0x01, Y0, X0
+	ADDQ         CX, AX
+	VMOVUPS      X1, (AX)
+	VEXTRACTF128 $0x01, Y1, X1
+	ADDQ         $0x10, DX
+
+skip389:
+	TESTB     $0x01, block_cols+0(DI)
+	JEQ       skip390
+	MOVQ      DX, AX
+	VMOVSD    X0, (AX)
+	VUNPCKHPD X0, X0, X0
+	ADDQ      CX, AX
+	VMOVSD    X1, (AX)
+	VUNPCKHPD X1, X1, X1
+
+skip390:
+	DECQ SI
+	JNZ  loop385
+	VZEROUPPER
+	RET
+
+skip384:
+	// 1 rows, 1 vectors, ragged: true
+loop391:
+	MOVQ   (SP), AX
+	MOVQ   block_aNext+0(DI), CX
+	ADDQ   AX, CX
+	MOVQ   CX, (SP)
+	MOVQ   8(SP), BX
+	MOVQ   block_bNext+0(DI), CX
+	ADDQ   BX, CX
+	MOVQ   CX, 8(SP)
+	MOVQ   16(SP), DX
+	MOVQ   block_cNext+0(DI), CX
+	ADDQ   DX, CX
+	MOVQ   CX, 16(SP)
+	MOVQ   24(SP), R14
+	MOVQ   block_aheadNext+0(DI), CX
+	ADDQ   R14, CX
+	MOVQ   CX, 24(SP)
+	VXORPS X0, X0, X0
+	MOVQ   block_k+0(DI), CX
+
+loop393:
 	VMASKMOVPS   (BX), Y15, Y12
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
 	PREFETCHT1   (R14)
+	ADDQ         R15, R14
 	ADDQ         R12, AX
 	ADDQ         R13, BX
-	ADDQ         R15, R14
 	DECQ         CX
-	JNZ          loop295
+	JNZ          loop393
 	MOVQ         block_cRow+0(DI), CX
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip296
+	JEQ          skip394
 	MOVQ         DX, AX
 	VMASKMOVPS   (AX), Y15, Y12
 	VADDPD       Y12, Y0, Y0
 
-skip296:
+skip394:
 	TESTB        $0x02, block_cols+0(DI)
-	JEQ          skip297
+	JEQ          skip395
 	MOVQ         DX, AX
 	VMOVUPS      X0, (AX)
 	VEXTRACTF128 $0x01, Y0, X0
 	ADDQ         $0x10, DX
 
-skip297:
+skip395:
 	TESTB     $0x01, block_cols+0(DI)
-	JEQ       skip298
+	JEQ       skip396
 	MOVQ      DX, AX
 	VMOVSD    X0, (AX)
 	VUNPCKHPD X0, X0, X0
 
-skip298:
+skip396:
 	DECQ SI
-	JNZ  loop294
+	JNZ  loop391
 	VZEROUPPER
 	RET
 
@@ -5320,12 +6782,12 @@ TEXT ·dotsAVX2F64(SB), NOSPLIT, $24-8
 	LEAQ (R8)(R9*2), R11
 	MOVQ block_aRow+0(DI), R12
 	CMPQ block_cols+0(DI), $0x04
-	JLT  skip299
+	JLT  skip397
 	CMPQ block_rows+0(DI), $0x03
-	JLT  skip300
+	JLT  skip398
 
 	// 3 rows, 4 columns
-loop301:
+loop399:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -5352,9 +6814,9 @@ loop301:
 	VXORPS X11, X11, X11
 	MOVQ   block_k+0(DI), CX
 	SUBQ   $0x04, CX
-	JLT    skip302
+	JLT    skip400
 
-loop303:
+loop401:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (AX)(R12*1), Y14
 	VMOVUPS     (AX)(R12*2), Y15
@@ -5377,12 +6839,12 @@ loop303:
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, BX
 	SUBQ        $0x04, CX
-	JGE         loop303
+	JGE         loop401
 
-skip302:
+skip400:
 	ADDQ        $0x04, CX
 	TESTQ       CX, CX
-	JEQ         skip304
+	JEQ         skip402
 	MOVQ        AX, R14
 	NEGQ        CX
 	LEAQ        masks<>+0(SB), AX
@@ -5417,7 +6879,7 @@ skip302:
 	VMASKMOVPS  (AX)(R12*2), Y15, Y13
 	VFMADD231PD Y13, Y12, Y11
 
-skip304:
+skip402:
 	VHADDPD      Y1, Y0, Y0
 	VHADDPD      Y3, Y2, Y2
 	VEXTRACTF128 $0x01, Y0, X12
@@ -5427,7 +6889,7 @@ skip304:
 	VADDPD       X12, X2, X2
 	VUNPCKHPD    X2, X2, X3
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip305
+	JEQ          skip403
 	MOVQ         DX, AX
 	VADDSD       (AX), X0, X0
 	ADDQ         block_cCol+0(DI), AX
@@ -5437,7 +6899,7 @@ skip304:
 	ADDQ         block_cCol+0(DI), AX
 	VADDSD       (AX), X3, X3
 
-skip305:
+skip403:
 	MOVQ         DX, AX
 	VMOVSD       X0, (AX)
 	ADDQ         block_cCol+0(DI), AX
@@ -5456,7 +6918,7 @@ skip305:
 	VADDPD       X12, X6, X6
 	VUNPCKHPD    X6, X6, X7
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip306
+	JEQ          skip404
 	MOVQ         DX, AX
 	VADDSD       (AX), X4, X4
 	ADDQ         block_cCol+0(DI), AX
@@ -5466,7 +6928,7 @@ skip305:
 	ADDQ         block_cCol+0(DI), AX
 	VADDSD       (AX), X7, X7
 
-skip306:
+skip404:
 	MOVQ         DX, AX
 	VMOVSD       X4, (AX)
 	ADDQ         block_cCol+0(DI), AX
@@ -5485,7 +6947,7 @@ skip306:
 	VADDPD       X12, X10, X10
 	VUNPCKHPD    X10, X10, X11
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip307
+	JEQ          skip405
 	MOVQ         DX, AX
 	VADDSD       (AX), X8, X8
 	ADDQ         block_cCol+0(DI), AX
@@ -5495,7 +6957,7 @@ skip306:
 	ADDQ         block_cCol+0(DI), AX
 	VADDSD       (AX), X11, X11
 
-skip307:
+skip405:
 	MOVQ   DX, AX
 	VMOVSD X8, (AX)
 	ADDQ   block_cCol+0(DI), AX
@@ -5506,16 +6968,16 @@ skip307:
 	VMOVSD X11, (AX)
 	ADDQ   block_cRow+0(DI), DX
 	DECQ   SI
-	JNZ    loop301
+	JNZ    loop399
 	VZEROUPPER
 	RET
 
-skip300:
+skip398:
 	CMPQ block_rows+0(DI), $0x02
-	JLT  skip308
+	JLT  skip406
 
 	// 2 rows, 4 columns
-loop309:
+loop407:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -5538,9 +7000,9 @@ loop309:
 	VXORPS X7, X7, X7
 	MOVQ   block_k+0(DI), CX
 	SUBQ   $0x04, CX
-	JLT    skip310
+	JLT    skip408
 
-loop311:
+loop409:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (AX)(R12*1), Y14
 	VMOVUPS     (BX), Y12
@@ -5558,12 +7020,12 @@ loop311:
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, BX
 	SUBQ        $0x04, CX
-	JGE         loop311
+	JGE         loop409
 
-skip310:
+skip408:
 	ADDQ        $0x04, CX
 	TESTQ       CX, CX
-	JEQ         skip312
+	JEQ         skip410
 	MOVQ        AX, R14
 	NEGQ        CX
 	LEAQ        masks<>+0(SB), AX
@@ -5590,7 +7052,7 @@ skip310:
 	VMASKMOVPS  (AX)(R12*1), Y15, Y13
 	VFMADD231PD Y13, Y12, Y7
 
-skip312:
+skip410:
 	VHADDPD      Y1, Y0, Y0
 	VHADDPD      Y3, Y2, Y2
 	VEXTRACTF128 $0x01, Y0, X12
@@ -5600,7 +7062,7 @@ skip312:
 	VADDPD       X12, X2, X2
 	VUNPCKHPD    X2, X2, X3
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip313
+	JEQ          skip411
 	MOVQ         DX, AX
 	VADDSD       (AX), X0, X0
 	ADDQ         block_cCol+0(DI), AX
@@ -5610,7 +7072,7 @@ skip312:
 	ADDQ         block_cCol+0(DI), AX
 	VADDSD       (AX), X3, X3
 
-skip313:
+skip411:
 	MOVQ         DX, AX
 	VMOVSD       X0, (AX)
 	ADDQ         block_cCol+0(DI), AX
@@ -5629,7 +7091,7 @@ skip313:
 	VADDPD       X12, X6, X6
 	VUNPCKHPD    X6, X6, X7
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip314
+	JEQ          skip412
 	MOVQ         DX, AX
 	VADDSD       (AX), X4, X4
 	ADDQ         block_cCol+0(DI), AX
@@ -5639,7 +7101,7 @@ skip313:
 	ADDQ         block_cCol+0(DI), AX
 	VADDSD       (AX), X7, X7
 
-skip314:
+skip412:
 	MOVQ   DX, AX
 	VMOVSD X4, (AX)
 	ADDQ   block_cCol+0(DI), AX
@@ -5650,13 +7112,13 @@ skip314:
 	VMOVSD X7, (AX)
 	ADDQ   block_cRow+0(DI), DX
 	DECQ   SI
-	JNZ    loop309
+	JNZ    loop407
 	VZEROUPPER
 	RET
 
-skip308:
+skip406:
 	// 1 rows, 4 columns
-loop315:
+loop413:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -5675,9 +7137,9 @@ loop315:
 	VXORPS X3, X3, X3
 	MOVQ   block_k+0(DI), CX
 	SUBQ   $0x04, CX
-	JLT    skip316
+	JLT    skip414
 
-loop317:
+loop415:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (BX), Y12
 	VFMADD231PD Y13, Y12, Y0
@@ -5690,12 +7152,12 @@ loop317:
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, BX
 	SUBQ        $0x04, CX
-	JGE         loop317
+	JGE         loop415
 
-skip316:
+skip414:
 	ADDQ        $0x04, CX
 	TESTQ       CX, CX
-	JEQ         skip318
+	JEQ         skip416
 	MOVQ        AX, R14
 	NEGQ        CX
 	LEAQ        masks<>+0(SB), AX
@@ -5714,7 +7176,7 @@ skip316:
 	VMASKMOVPS  (AX), Y15, Y13
 	VFMADD231PD Y13, Y12, Y3
 
-skip318:
+skip416:
 	VHADDPD      Y1, Y0, Y0
 	VHADDPD      Y3, Y2, Y2
 	VEXTRACTF128 $0x01, Y0, X12
@@ -5724,7 +7186,7 @@ skip318:
 	VADDPD       X12, X2, X2
 	VUNPCKHPD    X2, X2, X3
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip319
+	JEQ          skip417
 	MOVQ         DX, AX
 	VADDSD       (AX), X0, X0
 	ADDQ         block_cCol+0(DI), AX
@@ -5734,7 +7196,7 @@ skip318:
 	ADDQ         block_cCol+0(DI), AX
 	VADDSD       (AX), X3, X3
 
-skip319:
+skip417:
 	MOVQ   DX, AX
 	VMOVSD X0, (AX)
 	ADDQ   block_cCol+0(DI), AX
@@ -5745,16 +7207,16 @@ skip319:
 	VMOVSD X3, (AX)
 	ADDQ   block_cRow+0(DI), DX
 	DECQ   SI
-	JNZ    loop315
+	JNZ    loop413
 	VZEROUPPER
 	RET
 
-skip299:
+skip397:
 	CMPQ block_rows+0(DI), $0x03
-	JLT  skip320
+	JLT  skip418
 
 	// 3 rows, 1 columns
-loop321:
+loop419:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -5781,9 +7243,9 @@ loop321:
 	VXORPS X11, X11, X11
 	MOVQ   block_k+0(DI), CX
 	SUBQ   $0x10, CX
-	JLT    skip322
+	JLT    skip420
 
-loop323:
+loop421:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (AX)(R12*1), Y14
 	VMOVUPS     (AX)(R12*2), Y15
@@ -5815,14 +7277,14 @@ loop323:
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, BX
 	SUBQ        $0x10, CX
-	JGE         loop323
+	JGE         loop421
 
-skip322:
+skip420:
 	ADDQ $0x10, CX
 	SUBQ $0x04, CX
-	JLT  skip324
+	JLT  skip422
 
-loop325:
+loop423:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (AX)(R12*1), Y14
 	VMOVUPS     (AX)(R12*2), Y15
@@ -5833,12 +7295,12 @@ loop325:
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, BX
 	SUBQ        $0x04, CX
-	JGE         loop325
+	JGE         loop423
 
-skip324:
+skip422:
 	ADDQ        $0x04, CX
 	TESTQ       CX, CX
-	JEQ         skip326
+	JEQ         skip424
 	MOVQ        AX, R14
 	NEGQ        CX
 	LEAQ        masks<>+0(SB), AX
@@ -5852,7 +7314,7 @@ skip324:
 	VMASKMOVPS  (AX)(R12*2), Y15, Y13
 	VFMADD231PD Y13, Y12, Y8
 
-skip326:
+skip424:
 	VADDPD       Y1, Y0, Y0
 	VADDPD       Y3, Y2, Y2
 	VADDPD       Y2, Y0, Y0
@@ -5860,11 +7322,11 @@ skip326:
 	VADDPD       X12, X0, X0
 	VHADDPD      X0, X0, X0
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip327
+	JEQ          skip425
 	MOVQ         DX, AX
 	VADDSD       (AX), X0, X0
 
-skip327:
+skip425:
 	MOVQ         DX, AX
 	VMOVSD       X0, (AX)
 	ADDQ         block_cRow+0(DI), DX
@@ -5875,11 +7337,11 @@ skip327:
 	VADDPD       X12, X4, X4
 	VHADDPD      X4, X4, X4
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip328
+	JEQ          skip426
 	MOVQ         DX, AX
 	VADDSD       (AX), X4, X4
 
-skip328:
+skip426:
 	MOVQ         DX, AX
 	VMOVSD       X4, (AX)
 	ADDQ         block_cRow+0(DI), DX
@@ -5890,25 +7352,25 @@ skip328:
 	VADDPD       X12, X8, X8
 	VHADDPD      X8, X8, X8
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip329
+	JEQ          skip427
 	MOVQ         DX, AX
 	VADDSD       (AX), X8, X8
 
-skip329:
+skip427:
 	MOVQ   DX, AX
 	VMOVSD X8, (AX)
 	ADDQ   block_cRow+0(DI), DX
 	DECQ   SI
-	JNZ    loop321
+	JNZ    loop419
 	VZEROUPPER
 	RET
 
-skip320:
+skip418:
 	CMPQ block_rows+0(DI), $0x02
-	JLT  skip330
+	JLT  skip428
 
 	// 2 rows, 1 columns
-loop331:
+loop429:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -5931,9 +7393,9 @@ loop331:
 	VXORPS X7, X7, X7
 	MOVQ   block_k+0(DI), CX
 	SUBQ   $0x10, CX
-	JLT    skip332
+	JLT    skip430
 
-loop333:
+loop431:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (AX)(R12*1), Y14
 	VMOVUPS     (BX), Y12
@@ -5957,14 +7419,14 @@ loop333:
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, BX
 	SUBQ        $0x10, CX
-	JGE         loop333
+	JGE         loop431
 
-skip332:
+skip430:
 	ADDQ $0x10, CX
 	SUBQ $0x04, CX
-	JLT  skip334
+	JLT  skip432
 
-loop335:
+loop433:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (AX)(R12*1), Y14
 	VMOVUPS     (BX), Y12
@@ -5973,12 +7435,12 @@ loop335:
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, BX
 	SUBQ        $0x04, CX
-	JGE         loop335
+	JGE         loop433
 
-skip334:
+skip432:
 	ADDQ        $0x04, CX
 	TESTQ       CX, CX
-	JEQ         skip336
+	JEQ         skip434
 	MOVQ        AX, R14
 	NEGQ        CX
 	LEAQ        masks<>+0(SB), AX
@@ -5990,7 +7452,7 @@ skip334:
 	VMASKMOVPS  (AX)(R12*1), Y15, Y13
 	VFMADD231PD Y13, Y12, Y4
 
-skip336:
+skip434:
 	VADDPD       Y1, Y0, Y0
 	VADDPD       Y3, Y2, Y2
 	VADDPD       Y2, Y0, Y0
@@ -5998,11 +7460,11 @@ skip336:
 	VADDPD       X12, X0, X0
 	VHADDPD      X0, X0, X0
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip337
+	JEQ          skip435
 	MOVQ         DX, AX
 	VADDSD       (AX), X0, X0
 
-skip337:
+skip435:
 	MOVQ         DX, AX
 	VMOVSD       X0, (AX)
 	ADDQ         block_cRow+0(DI), DX
@@ -6013,22 +7475,22 @@ skip337:
 	VADDPD       X12, X4, X4
 	VHADDPD      X4, X4, X4
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip338
+	JEQ          skip436
 	MOVQ         DX, AX
 	VADDSD       (AX), X4, X4
 
-skip338:
+skip436:
 	MOVQ   DX, AX
 	VMOVSD X4, (AX)
 	ADDQ   block_cRow+0(DI), DX
 	DECQ   SI
-	JNZ    loop331
+	JNZ    loop429
 	VZEROUPPER
 	RET
 
-skip330:
+skip428:
 	// 1 rows, 1 columns
-loop339:
+loop437:
 	MOVQ   (SP), AX
 	MOVQ   block_aNext+0(DI), CX
 	ADDQ   AX, CX
@@ -6047,9 +7509,9 @@ loop339:
 	VXORPS X3, X3, X3
 	MOVQ   block_k+0(DI), CX
 	SUBQ   $0x10, CX
-	JLT    skip340
+	JLT    skip438
 
-loop341:
+loop439:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (BX), Y12
 	VFMADD231PD Y13, Y12, Y0
@@ -6065,26 +7527,26 @@ loop341:
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, BX
 	SUBQ        $0x10, CX
-	JGE         loop341
+	JGE         loop439
 
-skip340:
+skip438:
 	ADDQ $0x10, CX
 	SUBQ $0x04, CX
-	JLT  skip342
+	JLT  skip440
 
-loop343:
+loop441:
 	VMOVUPS     (AX), Y13
 	VMOVUPS     (BX), Y12
 	VFMADD231PD Y13, Y12, Y0
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, BX
 	SUBQ        $0x04, CX
-	JGE         loop343
+	JGE         loop441
 
-skip342:
+skip440:
 	ADDQ        $0x04, CX
 	TESTQ       CX, CX
-	JEQ         skip344
+	JEQ         skip442
 	MOVQ        AX, R14
 	NEGQ        CX
 	LEAQ        masks<>+0(SB), AX
@@ -6094,7 +7556,7 @@ skip342:
 	VMASKMOVPS  (AX), Y15, Y13
 	VFMADD231PD Y13, Y12, Y0
 
-skip344:
+skip442:
 	VADDPD       Y1, Y0, Y0
 	VADDPD       Y3, Y2, Y2
 	VADDPD       Y2, Y0, Y0
@@ -6102,16 +7564,16 @@ skip344:
 	VADDPD       X12, X0, X0
 	VHADDPD      X0, X0, X0
 	CMPB         block_accumulate+0(DI), $0x00
-	JEQ          skip345
+	JEQ          skip443
 	MOVQ         DX, AX
 	VADDSD       (AX), X0, X0
 
-skip345:
+skip443:
 	MOVQ   DX, AX
 	VMOVSD X0, (AX)
 	ADDQ   block_cRow+0(DI), DX
 	DECQ   SI
-	JNZ    loop339
+	JNZ    loop437
 	VZEROUPPER
 	RET
 
@@ -6128,7 +7590,7 @@ TEXT ·transposeAVX2F64(SB), NOSPLIT, $0-8
 	LEAQ (R8)(R8*4), R10
 	LEAQ (R8)(R9*2), R11
 
-loop346:
+loop444:
 	VMOVUPS     (BX), X0
 	VINSERTF128 $0x01, (BX)(R8*2), Y0, Y0
 	VMOVUPS     (BX)(R8*1), X1
@@ -6141,7 +7603,7 @@ loop346:
 	ADDQ        R13, DX
 	ADDQ        $0x10, BX
 	DECQ        SI
-	JNZ         loop346
+	JNZ         loop444
 	VZEROUPPER
 	RET
 
@@ -6156,15 +7618,15 @@ TEXT ·copyPanelsAVX2(SB), NOSPLIT, $0-8
 	MOVQ block_bRow+0(DI), R8
 	MOVQ block_k+0(DI), CX
 
-loop347:
+loop445:
 	MOVQ R12, BX
 	MOVQ R13, DX
 	MOVQ block_count+0(DI), SI
 
-loop348:
+loop446:
 	XORQ R11, R11
 
-line349:
+line447:
 	PREFETCHT0 (BX)(R8*4)
 	VMOVUPS    (BX), Y0
 	VMOVUPS    Y0, (DX)(R11*1)
@@ -6173,13 +7635,13 @@ line349:
 	ADDQ       $0x40, BX
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        line349
+	JLT        line447
 	ADDQ       R9, DX
 	DECQ       SI
-	JNZ        loop348
+	JNZ        loop446
 	ADDQ       R8, R12
 	ADDQ       R10, R13
 	DECQ       CX
-	JNZ        loop347
+	JNZ        loop445
 	VZEROUPPER
 	RET

@@ -68,6 +68,7 @@ func (j *job) prepare(s *sweep, c *Layout) {
 	s.aRow, s.aCol, s.aBatch = j.A.Row, j.A.Col, j.A.Batch
 	s.bRow, s.bCol, s.bBatch, s.bPanel = j.B.Row, j.B.Col, j.B.Batch, j.colUnit*j.B.Col
 	s.cRow, s.cCol, s.cBatch = c.Row, c.Col, c.Batch
+	s.unrolled = j.unrolled
 }
 
 // Do computes one piece: some rows and columns of some matrices, over a part of K.
@@ -113,8 +114,6 @@ func (j *job) Do(piece, worker int) {
 			case j.packB:
 				s.upcoming = uintptr(s.b) + uintptr(down*j.B.Row+across*j.B.Col)
 				s.useB(j.packBlock(&s, worker), 0)
-			case j.streamB:
-				s.upcoming = uintptr(s.b) + uintptr(down*j.B.Row+across*j.B.Col)
 			}
 			j.sweep(&s)
 		}

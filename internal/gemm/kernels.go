@@ -20,14 +20,21 @@ type block struct {
 	aNext, bNext, cNext int // from one repeat to the next
 	accumulate          bool
 
-	// While it computes, a tile may prefetch a panel's row at ahead + k·aheadStep + repeat·aheadNext.
-	// That need not be valid memory.
+	// Unrolled lets a tile of the full height take several steps along K at a time. It needs A's rows
+	// or columns to be contiguous.
+	unrolled bool
+
+	// A tile may prefetch a panel's row at each turn of its loop, starting at ahead + repeat·aheadNext
+	// and moving on by aheadStep. That need not be valid memory.
 	ahead                uintptr
 	aheadStep, aheadNext int
 }
 
 // The largest block of the dots kernel. Its cols are dotCols or 1.
 const dotRows, dotCols = 3, 4
+
+// unroll is the number of steps along K in one turn of an unrolled tile's loop.
+const unroll = 4
 
 // instructionSet is a simd.Level that is quick to switch on.
 type instructionSet uint8
@@ -50,19 +57,27 @@ type kernels struct {
 	size               int // of an element, in bytes
 	lanes              int // elements in a vector
 	tileRows, tileCols int // of the largest tile; a panel of packed B is tileCols wide
+	wideCols           int // of the tile that only a single row can have
 	strip              int // columns that transpose packs at once
 }
 
 func kernelsFor(level simd.Level, size int) kernels {
+	shape := func(set instructionSet, vectorBytes, rows, vectors, wideVectors, stripBytes int) kernels {
+		lanes := vectorBytes / size
+		return kernels{
+			set: set, size: size, lanes: lanes, strip: stripBytes / size,
+			tileRows: rows, tileCols: vectors * lanes, wideCols: wideVectors * lanes,
+		}
+	}
 	switch level {
 	case simd.AVX2:
-		return kernels{set: avx2, size: size, lanes: 32 / size, tileRows: 6, tileCols: 64 / size, strip: 32 / size}
+		return shape(avx2, 32, 6, 2, 8, 32)
 	case simd.AVX512:
-		return kernels{set: avx512, size: size, lanes: 64 / size, tileRows: 8, tileCols: 192 / size, strip: 32 / size}
+		return shape(avx512, 64, 8, 3, 8, 32)
 	case simd.NEON:
-		return kernels{set: neon, size: size, lanes: 16 / size, tileRows: 6, tileCols: 64 / size, strip: 16 / size}
+		return shape(neon, 16, 6, 4, 4, 16)
 	}
-	return kernels{set: portable, size: size, lanes: 1, tileRows: 6, tileCols: 64 / size, strip: 16 / size}
+	return shape(portable, 8, 6, 8, 8, 16)
 }
 
 // panelRow is the size of one row of a panel in bytes: a whole number of cache lines.

@@ -5,7 +5,7 @@ import "github.com/quasigrad/quasigrad/internal/parallel"
 // Sizes in bytes suit a level-1 cache of 32 KB and a level-2 cache of 512 KB or more.
 var (
 	tileDepth    = 400       // the most of K that a tile sums before it updates C
-	streamDepth  = 16        // the same, when a large B is read in place, each row as a stream
+	streamDepth  = 8         // the same for each of up to 4 rows, when a large B is read in place
 	dotBytes     = 8 << 10   // the most of a row that a dot product sums before it updates C
 	blockBytes   = 128 << 10 // of the block of B that a piece keeps in the level-2 cache
 	compactBytes = 32 << 10  // a B this small is as quick in place as packed
@@ -18,6 +18,7 @@ var (
 	piecesPerThread = 4
 	streamRows      = 2
 	prefetchOn      = 1
+	unrollOn        = 1
 	packAOn         = 1
 )
 
@@ -37,8 +38,9 @@ type plan struct {
 	inner        bool // use inner products, and not tiles
 	packA, packB bool
 	streamB      bool // B is large and read in place
-	depth        int  // of a block along K
-	group        int  // matrices of the batch that are taken together
+	unrolled     bool
+	depth        int // of a block along K
+	group        int // matrices of the batch that are taken together
 
 	threads                                int
 	batchParts, rowParts, colParts, kParts int
@@ -108,6 +110,11 @@ func (p *plan) chooseMethod() {
 	reused := p.M > streamRows*p.tileRows || p.held && p.M > 1
 	p.packB = p.B.Col != p.size || reused && !compact
 	p.streamB = !p.packB && !compact
+	if p.M == 1 && !p.packB {
+		p.colUnit = p.wideCols
+	}
+	// An unrolled tile prefetches too little to feed a product with few rows.
+	p.unrolled = (p.A.Col == p.size || p.A.Row == p.size) && (compact && !p.packB || p.M >= unroll*p.tileRows) && unrollOn == 1
 	// At such strides, the lines of a column-major A evict each other from the level-1 cache.
 	p.packA = p.A.Row == p.size && p.A.Col%512 == 0 && p.A.Col > 0 && p.K > 16 && p.N > 2*p.tileCols && packAOn == 1
 }
@@ -137,7 +144,7 @@ func (p *plan) chooseBlocks() {
 	if p.inner {
 		most = dotBytes / p.size
 	} else if p.streamB {
-		most = streamDepth
+		most = streamDepth * min(p.M, 4)
 	}
 	part := ceilDiv(p.K, p.kParts)
 	p.depth = min(part, (ceilDiv(part, ceilDiv(part, most))+15)&^15)

@@ -67,19 +67,20 @@ func (p *plan) sweep(s *sweep) {
 	}
 }
 
-// call runs the kernel on cols columns.
+// call runs a kernel on cols columns. Fewer than colUnit may take several narrower calls.
 func (p *plan) call(s *sweep, b, c unsafe.Pointer, cols int) {
-	s.b, s.c, s.cols = b, c, cols
-	switch {
-	case !p.inner:
-		p.tile(&s.block)
-	case cols == dotCols:
-		p.dots(&s.block)
-	default:
-		s.cols = 1
-		for j := range cols {
-			s.b, s.c = unsafe.Add(b, j*s.bCol), unsafe.Add(c, j*s.cCol)
+	most := cols
+	if cols < p.colUnit {
+		if most = p.tileCols; p.inner {
+			most = 1
+		}
+	}
+	for j := 0; j < cols; j += most {
+		s.b, s.c, s.cols = unsafe.Add(b, j*s.bCol), unsafe.Add(c, j*s.cCol), min(most, cols-j)
+		if p.inner {
 			p.dots(&s.block)
+		} else {
+			p.tile(&s.block)
 		}
 	}
 }
@@ -93,16 +94,18 @@ func (p *plan) packRows(s *sweep, left int) {
 
 // aimPrefetch gives each turn down the rows its share of the upcoming block of B to prefetch.
 func (p *plan) aimPrefetch(s *sweep, turn int) {
+	pace := 1 // steps along K for each prefetch
+	if s.unrolled && s.rows == p.tileRows {
+		pace = unroll
+	}
 	switch {
 	case p.held: // a stretch of every panel
-		s.aheadStep, s.aheadNext = ceilDiv(s.bRow, ceilDiv(s.height, p.rowUnit)), s.bPanel
-		s.ahead = s.upcoming + uintptr(turn*s.k*s.aheadStep)
-	case p.streamB: // everything
-		s.ahead, s.aheadStep, s.aheadNext = s.upcoming, s.bRow, s.bPanel
-	case p.B.Col == p.size && turn*p.tileCols < s.width: // one panel
-		s.ahead, s.aheadStep, s.aheadNext = s.upcoming+uintptr(turn*p.panelRow()), p.B.Row, 0
+		share := ceilDiv(s.bRow, ceilDiv(s.height, p.rowUnit))
+		s.ahead, s.aheadStep, s.aheadNext = s.upcoming+uintptr(turn*s.k*share), pace*share, s.bPanel
+	case p.B.Col == p.size && turn < pace: // some rows of every panel
+		s.ahead, s.aheadStep, s.aheadNext = s.upcoming+uintptr(turn*(s.k/pace)*p.B.Row), p.B.Row, p.panelRow()
 	case p.B.Row == p.size && turn < p.tileCols: // one column of every panel
-		s.ahead, s.aheadStep, s.aheadNext = s.upcoming+uintptr(turn*p.B.Col), p.size, p.tileCols*p.B.Col
+		s.ahead, s.aheadStep, s.aheadNext = s.upcoming+uintptr(turn*p.B.Col), pace*p.size, p.tileCols*p.B.Col
 	default:
 		s.ahead, s.aheadStep, s.aheadNext = uintptr(s.a), 0, 0
 	}

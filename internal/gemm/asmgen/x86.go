@@ -7,7 +7,6 @@ import (
 
 	"github.com/mmcloughlin/avo/attr"
 	"github.com/mmcloughlin/avo/build"
-	"github.com/mmcloughlin/avo/ir"
 	op "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/pass"
 	"github.com/mmcloughlin/avo/printer"
@@ -163,10 +162,6 @@ func (g *x86) repeat(counter reg.Register, body func()) {
 	body()
 	g.DECQ(counter)
 	g.JNZ(top)
-}
-
-func (g *x86) alignLoop() {
-	g.Instruction(&ir.Instruction{Opcode: "PCALIGN", Operands: []op.Op{op.U32(32)}})
 }
 
 // cases runs the first body for whose value the field is at least that value. Bodies must return.
