@@ -1,0 +1,7 @@
+# Every kernel level, and the interpreter that stands in for generated code.
+kernels=(./internal/gemm ./internal/lanes ./internal/vmath ./internal/normal ./internal/cpu ./vec)
+QUASIGRAD_SIMD=portable go test -count=1 -short "${kernels[@]}" ./graph .
+QUASIGRAD_JIT=off go test -count=1 -short "${kernels[@]}" ./graph .
+.ci/avx512 "${kernels[@]}"
+GOARCH=arm64 go test -short -exec qemu-aarch64 "${kernels[@]}"
+go test -race -short -run 'TwoFits|Concurrent|Nested' . ./internal/parallel
