@@ -1,6 +1,7 @@
 package lanes
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -16,7 +17,20 @@ import (
 // Variable is the environment variable that, set to "off", forces the interpreter.
 const Variable = "QUASIGRAD_JIT"
 
-var generate = !strings.EqualFold(os.Getenv(Variable), "off")
+var generate, errVariable = parseVariable(os.Getenv(Variable))
+
+// Err reports a value of [Variable] that means nothing.
+func Err() error { return errVariable }
+
+func parseVariable(value string) (generate bool, err error) {
+	switch strings.ToLower(value) {
+	case "", "on":
+		return true, nil
+	case "off":
+		return false, nil
+	}
+	return true, fmt.Errorf("%s=%q is not understood: unset it, or use on or off", Variable, value)
+}
 
 // Kernel is a compiled program. One goroutine uses it at a time.
 type Kernel[T simd.Float] struct {
@@ -65,6 +79,9 @@ func compile[T simd.Float](p *Program, threads int, level simd.Level, generate b
 		code, _ = jit.Compile(pl.lower(size), level) // the interpreter runs whatever is refused
 	}
 	pieces := product(pl.tiles)
+	if !pl.shared {
+		threads = 1
+	}
 	k.workers = make([]worker[T], min(parallel.Threads(threads), pieces))
 	for i := range k.workers {
 		w := &k.workers[i]

@@ -1,10 +1,13 @@
 package lanes
 
 import (
+	"io"
 	"math"
 	"math/rand/v2"
 	"runtime"
+	"runtime/pprof"
 	"slices"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -178,6 +181,59 @@ func TestProgramsWithoutWritesDoNothing(t *testing.T) {
 		p.Load(Access{Strides: []int{3, 1}})
 		require.Equal(t, [][]float32{{1}}, run(t, p, e, 2, [][]float32{{1}}))
 	})
+}
+
+func TestVariable(t *testing.T) {
+	for value, want := range map[string]bool{"": true, "on": true, "off": false, "OFF": false} {
+		got, err := parseVariable(value)
+		require.NoError(t, err)
+		require.Equal(t, want, got, value)
+	}
+	_, err := parseVariable("0")
+	require.ErrorContains(t, err, "use on or off")
+}
+
+// The second half uses the first in reverse, so thousands of values spill.
+func TestHugeProgram(t *testing.T) {
+	w := &workload{Program: Program{Dims: []int{2, 19}}}
+	values := []int{w.in(19, 1)}
+	for i := range 3000 {
+		values = append(values, w.add(w.mul(values[i], w.in(0, 0)), w.in(i%2*19, 1)))
+	}
+	back := w.Const(1)
+	for i, v := range slices.Backward(values) {
+		back = w.add(w.mul(back, w.Const(0.5)), v)
+		if i%10 == 0 {
+			w.sum(w.Apply(scalar.Erfc, back), 0, 0)
+		}
+	}
+	forEachEngine(t, func(t *testing.T, e engine) { checkWorkload[float64](t, e, w, 1e-12) })
+}
+
+// The profiler's signals and the collector must cope with a thread that is in generated code.
+func TestKernelsRunAmidCollectionsAndProfiling(t *testing.T) {
+	if pprof.StartCPUProfile(io.Discard) == nil {
+		defer pprof.StopCPUProfile()
+	}
+	w := &workload{Program: Program{Dims: []int{32, 256}}}
+	gates(w)
+	want := uniform[float32](w.size)
+	Compile[float32](&w.Program, 1).Run([]*float32{&want[0]})
+	results := [][]float32{uniform[float32](w.size), uniform[float32](w.size)}
+	var group sync.WaitGroup
+	for _, arena := range results {
+		group.Go(func() {
+			for range 5 {
+				k := Compile[float32](&w.Program, 2)
+				for range 20 {
+					k.Run([]*float32{&arena[0]})
+				}
+				runtime.GC()
+			}
+		})
+	}
+	group.Wait()
+	require.True(t, slices.Equal(want, results[0]) && slices.Equal(want, results[1]))
 }
 
 func TestConstantPowers(t *testing.T) {

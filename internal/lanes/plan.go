@@ -11,6 +11,8 @@ import (
 var tileWork = 1 << 18
 
 const (
+	enoughTiles   = 256     // past this number tiles grow, which keeps the partial results few
+	maxTileWork   = 1 << 23 // a call cannot be preempted, so it stays well under a millisecond
 	maxTilePoints = 1 << 14 // bounds the chains of additions, and so their error
 	streamSpan    = 1 << 24 // elements that one pointer reaches by displacement
 )
@@ -21,6 +23,7 @@ type plan struct {
 	space
 	tile, tiles []int // along each axis: a tile's length, and the number of tiles
 	bases       int   // arrays that the program names; that of partial results comes after them
+	shared      bool  // there is enough work to pay for other threads
 
 	steps    []step
 	accesses []jit.Access
@@ -60,9 +63,11 @@ func newPlan(p *Program, width int) *plan {
 			}
 		}
 	}
-	cost := max(work(steps), 1)
+	cost, points := max(work(steps), 1), product(pl.dims)
+	pl.shared = points > 2*tileWork/cost
 	pl.arrange(cost, width)
-	pl.cut(min(max(tileWork/cost, jit.ColumnBlock), maxTilePoints))
+	coarse := min(points/enoughTiles, maxTileWork/cost)
+	pl.cut(min(max(tileWork/cost, coarse, jit.ColumnBlock), maxTilePoints))
 	pl.address(accesses, patterns)
 	return pl
 }
