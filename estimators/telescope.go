@@ -31,9 +31,11 @@ import (
 // A coarse level overflows if its loss or gradient is not finite or, unless levels are prefixes, if
 // its gradient is 100 times as long as the last level's usually is. The next finer level then stands
 // in for it, which keeps that very estimate unbiased, and it leaves the subsequence until three
-// tunings in a row find it sound. With a fixed Q it leaves for good, with all coarser levels, and
-// the first step looks for such levels unless they are prefixes or endless. It is an error if the
-// last level is not finite.
+// tunings in a row find it sound. It is an error if the last level is not finite.
+//
+// With a fixed Q, such a level leaves for good, with all coarser ones. The first step then measures
+// every level, as a tuning does, unless they are prefixes or the last costs over 1000 times as much as
+// the first. Without that measurement only values that are not finite count as overflow.
 //
 // # The loss
 //
@@ -90,7 +92,9 @@ func (t Telescope) Bind(objective Objective) (Source, error) {
 		return nil, fmt.Errorf("%w: fitness shaping discards the scale of a difference, which a telescope needs; turn one of them off", ErrUnsupported)
 	}
 	s := &telescopeSource{settings: t, levels: *levels, inner: inner, noise: objective.Traits().Noise}
-	if t.Q == nil || levels.Count > 0 && !levels.Prefix {
+	// A fixed q may have been chosen because the last level is out of reach.
+	affordable := levels.Count > 0 && levels.Cost(levels.Count-1) <= 1000*levels.Cost(t.First)
+	if t.Q == nil || affordable && !levels.Prefix {
 		s.measured = telescope.Thin(t.First, levels.Count-1, levels.Cost)
 	}
 	s.now, s.next = newTelescopeMemory(t.First, s.measured), newTelescopeMemory(t.First, s.measured)

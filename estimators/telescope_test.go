@@ -316,3 +316,8 @@ func TestTruncatedStopsAtItsLevel(t *testing.T) {
 	mean, _, _ := expectation(t, source.(*telescopeSource), r)
 	assert.InDeltaSlice(t, l.gradient(r.Theta, 4, r.Key), mean, 1e-12)
 }
+
+func TestFixedQDoesNotMeasureALastLevelThatIsOutOfReach(t *testing.T) {
+	s := bindTelescope(t, Telescope{Q: Geometric{}}, newLadder(40, false))
+	assert.Less(t, stepTelescope(t, s, 0, 1).Cost, 100.0)
+}
