@@ -36,9 +36,7 @@ func New[T simd.Float](spec Spec, threads int) *Product[T] {
 
 func newAtLevel[T simd.Float](spec Spec, threads int, level simd.Level) *Product[T] {
 	k := kernelsFor(level, int(unsafe.Sizeof(T(0))))
-	p := &Product[T]{loose: job{plan: newPlan(k.simplify(spec), k, threads, false)}, threads: threads}
-	scratch.reserve(p.loose.scratchBytes())
-	return p
+	return &Product[T]{loose: newJob(newPlan(k.simplify(spec), k, threads, false)), threads: threads}
 }
 
 // HoldB promises that B's contents stay the same until ReleaseB, so that Run may pack it once.

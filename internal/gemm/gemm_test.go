@@ -33,7 +33,7 @@ func (f form) layout(rows, cols int) Layout {
 	l := [forms]Layout{
 		rowMajor: {Row: cols, Col: 1}, colMajor: {Row: 1, Col: rows},
 		paddedRows: {Row: cols + 3, Col: 1}, paddedCols: {Row: 1, Col: rows + 5},
-		alignedCols: {Row: 1, Col: (rows + 127) &^ 127}, scattered: {Row: 2*cols + 1, Col: 2},
+		alignedCols: {Row: 1, Col: (rows + 511) &^ 511}, scattered: {Row: 2*cols + 1, Col: 2},
 		sameRows: {Col: 1}, sameCols: {Row: 1},
 	}[f]
 	l.Batch = max(rows*l.Row, cols*l.Col)
@@ -42,6 +42,14 @@ func (f form) layout(rows, cols int) Layout {
 
 func specOf(batch, m, n, k int, a, b form) Spec {
 	return Spec{Batch: batch, M: m, N: n, K: k, A: a.layout(m, k), B: b.layout(k, n), C: rowMajor.layout(m, n)}
+}
+
+// levels lists the instruction sets to test. Short runs, as in an emulator, take only the active one.
+func levels() []simd.Level {
+	if testing.Short() {
+		return []simd.Level{simd.Active()}
+	}
+	return simd.Supported()
 }
 
 const guardCells = 64
@@ -118,7 +126,7 @@ func smallIntegers[T simd.Float]() func() T {
 func checkExact[T simd.Float](t *testing.T, s Spec) {
 	a, b, c := operands(s, smallIntegers[T]())
 	want := naive(s, a, b, c).cells
-	for _, level := range simd.Supported() {
+	for _, level := range levels() {
 		p := newAtLevel[T](s, 3, level)
 		for _, hold := range []bool{false, true} {
 			if !slices.Equal(want, runOn(p, a, b, c, hold)) {
@@ -137,8 +145,11 @@ func check(t *testing.T, s Spec) {
 func everyKernel() (specs []Spec) {
 	for m := 1; m <= 9; m++ {
 		for n := 1; n <= 50; n++ {
-			specs = append(specs, specOf(1, m, n, 3, rowMajor, rowMajor), specOf(2, m, n, 1+(m+n)%9, colMajor, colMajor))
+			specs = append(specs, specOf(1, m, n, 3+n%7, rowMajor, rowMajor), specOf(2, m, n, 1+(m+n)%9, colMajor, colMajor))
 		}
+	}
+	for n := 60; n < 300; n += 17 {
+		specs = append(specs, specOf(1, 1, n, 5, rowMajor, rowMajor), specOf(3, 1, n, 2, rowMajor, rowMajor))
 	}
 	for k := 8; k <= 8+80; k++ {
 		specs = append(specs, specOf(1, 1, 5, k, rowMajor, colMajor), specOf(1, 6, 2, k, rowMajor, colMajor),
@@ -161,7 +172,11 @@ func TestEveryFormOnRandomShapes(t *testing.T) {
 	size := func() int {
 		return []int{1, 1 + random.IntN(8), 1 + random.IntN(24), 1 + random.IntN(110)}[random.IntN(4)]
 	}
-	for trial := range 16 * forms * forms {
+	rounds := form(16)
+	if testing.Short() {
+		rounds = 3
+	}
+	for trial := range rounds * forms * forms {
 		s := specOf(1+random.IntN(2)*random.IntN(5), size(), size(), size(), trial%forms, trial/forms%forms)
 		s.Accumulate = random.IntN(2) == 0
 		if random.IntN(2) == 0 {
@@ -179,7 +194,7 @@ func TestEveryFormOnRandomShapes(t *testing.T) {
 var largeSpecs = []Spec{
 	specOf(1, 37, 210, 450, rowMajor, rowMajor),
 	specOf(1, 37, 210, 450, rowMajor, colMajor),
-	specOf(2, 70, 101, 130, alignedCols, paddedRows),
+	specOf(2, 103, 101, 50, alignedCols, paddedRows),
 	specOf(1, 1500, 7, 33, rowMajor, rowMajor),
 	specOf(1, 1000, 130, 1, rowMajor, rowMajor),
 	specOf(1, 7, 2500, 70, rowMajor, rowMajor),
@@ -216,7 +231,7 @@ func TestThreadsDoNotChangeRounding(t *testing.T) {
 	random := rand.New(rand.NewPCG(5, 6))
 	for _, s := range largeSpecs {
 		a, b, c := operands(s, func() float32 { return random.Float32() - 0.5 })
-		for _, level := range simd.Supported() {
+		for _, level := range levels() {
 			for _, hold := range []bool{false, true} {
 				want := runOn(newAtLevel[float32](s, 1, level), a, b, c, hold)
 				for _, threads := range []int{2, 7} {
@@ -258,6 +273,9 @@ func TestProductsRunAtOnce(t *testing.T) {
 }
 
 func TestSteadyRunsAllocateNothing(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow in an emulator, and the same for every instruction set")
+	}
 	for _, s := range largeSpecs {
 		a, b, c := operands(s, smallIntegers[float32]())
 		p := New[float32](s, 2)

@@ -6,27 +6,36 @@ import (
 	"github.com/quasigrad/quasigrad/internal/parallel"
 )
 
-// job runs a plan. Its pointers are set only while it runs on several threads, or uses scratch.
+// job runs a plan. Its pointers to the operands and scratch are set only while it runs.
 type job struct {
 	plan
+	small   []smallCall
 	a, b, c unsafe.Pointer
 	scratch unsafe.Pointer // each worker's packed blocks, then the partial results
 	packed  panels         // all of B, if held
 }
 
+func newJob(p plan) job {
+	scratch.reserve(p.scratchBytes())
+	return job{plan: p, small: p.smallCalls()}
+}
+
 func (j *job) run(a, b, c unsafe.Pointer) {
-	if j.pieces() == 0 {
-		j.clear(c)
-		return
-	}
 	if j.swapped {
 		a, b = b, a
 	}
-	bytes := j.scratchBytes()
-	if bytes == 0 && j.pieces() == 1 && j.depth == j.K && j.group == j.Batch && !j.held {
-		j.runWhole(a, b, c)
-		return
+	switch {
+	case j.small != nil:
+		j.runSmall(a, b, c)
+	case j.empty():
+		j.clear(c)
+	default:
+		j.runPieces(a, b, c)
 	}
+}
+
+func (j *job) runPieces(a, b, c unsafe.Pointer) {
+	bytes := j.scratchBytes()
 	var borrowed buffer
 	if bytes > 0 {
 		borrowed = scratch.borrow(bytes)
@@ -54,23 +63,6 @@ func (j *job) clear(c unsafe.Pointer) {
 	}
 }
 
-// runWhole is the short way for a product that is a single block, read in place.
-func (j *job) runWhole(a, b, c unsafe.Pointer) {
-	var s sweep
-	j.prepare(&s, &j.C)
-	s.a, s.b, s.c, s.k, s.accumulate = a, b, c, j.K, j.Accumulate
-	s.batch, s.height, s.width = j.Batch, j.M, j.N
-	j.sweep(&s)
-}
-
-// prepare sets the strides for A and B in place.
-func (j *job) prepare(s *sweep, c *Layout) {
-	s.aRow, s.aCol, s.aBatch = j.A.Row, j.A.Col, j.A.Batch
-	s.bRow, s.bCol, s.bBatch, s.bPanel = j.B.Row, j.B.Col, j.B.Batch, j.colUnit*j.B.Col
-	s.cRow, s.cCol, s.cBatch = c.Row, c.Col, c.Batch
-	s.unrolled = j.unrolled
-}
-
 // Do computes one piece: some rows and columns of some matrices, over a part of K.
 func (j *job) Do(piece, worker int) {
 	next := func(parts int) (part int) {
@@ -88,9 +80,14 @@ func (j *job) Do(piece, worker int) {
 	if j.kParts > 1 {
 		c, layout, accumulate = j.partial(kPart), Layout{j.M * j.N * j.size, j.N * j.size, j.size}, false
 	}
-	var s sweep
-	j.prepare(&s, &layout)
-	s.height, s.width = rows.len(), cols.len()
+	s := sweep{
+		block: block{
+			aRow: j.A.Row, aCol: j.A.Col, bRow: j.B.Row, bCol: j.B.Col, cRow: layout.Row, cCol: layout.Col,
+			unrolled: j.unrolled,
+		},
+		aBatch: j.A.Batch, bBatch: j.B.Batch, cBatch: layout.Batch, bPanel: j.colUnit * j.B.Col,
+		height: rows.len(), width: cols.len(),
+	}
 	if j.packA {
 		s.packedA = unsafe.Add(j.scratch, worker*j.workerBytes)
 	}

@@ -6151,17 +6151,24 @@ TEXT ·copyPanelsNEON(SB), NOSPLIT, $0-8
 	MOVD block_bRow(R0), R19
 	MOVD block_cNext(R0), R20
 	MOVD block_k(R0), R21
+	MOVD block_cRow(R0), R22
 label359:
 	MOVD R2, R6
 	MOVD R3, R7
 	MOVD R4, R5
 label360:
+	MOVD R7, R8
+	LSR $6, R22, R9
+label361:
 	VLD1.P 64(R6), [V0.D2, V1.D2, V2.D2, V3.D2]
-	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], (R7)(R20)
+	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R8)
+	SUB $1, R9
+	CBNZ R9, label361
+	ADD R20, R7
 	SUB $1, R5
 	CBNZ R5, label360
 	ADD R19, R2
-	ADD $64, R3
+	ADD R22, R3
 	SUB $1, R21
 	CBNZ R21, label359
 	RET

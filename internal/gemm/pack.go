@@ -29,9 +29,7 @@ func (k *kernels) pack(to panels, from unsafe.Pointer, l Layout, depth, cols int
 func (k *kernels) packPanel(to, from unsafe.Pointer, l Layout, depth, cols int) {
 	toRow := k.panelRow()
 	if l.Col == k.size {
-		for i := range depth {
-			copyBytes(unsafe.Add(to, i*toRow), unsafe.Add(from, i*l.Row), cols*k.size)
-		}
+		copyRows(to, toRow, from, l.Row, depth, cols*k.size)
 		return
 	}
 	done := 0

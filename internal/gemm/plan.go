@@ -3,7 +3,7 @@ package gemm
 import "github.com/quasigrad/quasigrad/internal/parallel"
 
 // Sizes in bytes suit a level-1 cache of 32 KB and a level-2 cache of 512 KB or more.
-var (
+const (
 	tileDepth    = 400       // the most of K that a tile sums before it updates C
 	streamDepth  = 8         // the same for each of up to 4 rows, when a large B is read in place
 	dotBytes     = 8 << 10   // the most of a row that a dot product sums before it updates C
@@ -16,10 +16,6 @@ var (
 
 	pieceCycles     = 6000 // the least work that repays handing it to another core
 	piecesPerThread = 4
-	streamRows      = 2
-	prefetchOn      = 1
-	unrollOn        = 1
-	packAOn         = 1
 )
 
 // problem is a Spec with strides in bytes, in the form that suits the kernels. C.Col may be any
@@ -107,16 +103,16 @@ func (p *plan) chooseMethod() {
 	}
 	p.rowUnit, p.colUnit = p.tileRows, p.tileCols
 	compact := p.K*p.B.Row <= compactBytes || p.B.Row <= 4*cacheLine || p.K <= 8
-	reused := p.M > streamRows*p.tileRows || p.held && p.M > 1
+	reused := p.M > 2*p.tileRows || p.held && p.M > 1
 	p.packB = p.B.Col != p.size || reused && !compact
 	p.streamB = !p.packB && !compact
 	if p.M == 1 && !p.packB {
 		p.colUnit = p.wideCols
 	}
 	// An unrolled tile prefetches too little to feed a product with few rows.
-	p.unrolled = (p.A.Col == p.size || p.A.Row == p.size) && (compact && !p.packB || p.M >= unroll*p.tileRows) && unrollOn == 1
-	// At such strides, the lines of a column-major A evict each other from the level-1 cache.
-	p.packA = p.A.Row == p.size && p.A.Col%512 == 0 && p.A.Col > 0 && p.K > 16 && p.N > 2*p.tileCols && packAOn == 1
+	p.unrolled = (p.A.Col == p.size || p.A.Row == p.size) && (compact && !p.packB || p.M >= unroll*p.tileRows)
+	// At such strides, the lines of a column-major A evict each other from the caches.
+	p.packA = p.A.Row == p.size && p.A.Col%2048 == 0 && p.A.Col > 0 && p.K > 32 && p.N > 2*p.tileCols
 }
 
 // suitsDots weighs adding up the lanes of every result against transposing B, or against tiles that
@@ -150,7 +146,7 @@ func (p *plan) chooseBlocks() {
 	p.depth = min(part, (ceilDiv(part, ceilDiv(part, most))+15)&^15)
 
 	p.group = 1
-	bytes := (p.M*p.K + p.M*p.N + p.K*p.N) * p.size
+	bytes := p.matrixBytes()
 	if p.packB {
 		bytes += ceilDiv(p.N, p.tileCols) * p.panelBytes(p.K)
 	}
@@ -158,6 +154,9 @@ func (p *plan) chooseBlocks() {
 		p.group = max(1, min(p.Batch, groupBytes/bytes))
 	}
 }
+
+// matrixBytes is the size of one A, B and C of the batch.
+func (p *plan) matrixBytes() int { return (p.M*p.K + p.M*p.N + p.K*p.N) * p.size }
 
 // cycles estimates the time on one core: two multiply-adds a cycle, and the traffic of B and C.
 func (p *plan) cycles() int {
@@ -176,20 +175,16 @@ func (p *plan) choosePieces(threads int) {
 	if p.threads > 1 {
 		wanted = p.threads * max(1, min(piecesPerThread, affordable/(4*p.threads)))
 	}
+	room := blockBytes
+	if p.packA {
+		room *= 2 // as each cut across the columns packs A again
+	}
 	p.rowParts = 1
-	p.colParts = ceilDiv(colUnits, max(1, blockBytes/(p.depth*p.colUnit*p.size)))
+	p.colParts = ceilDiv(colUnits, max(1, room/(p.depth*p.colUnit*p.size)))
 	p.batchParts = min(p.Batch, ceilDiv(wanted, p.colParts*p.kParts))
 
-	// Another cut across the rows reads B again, and one across the columns reads A again.
-	weightOfB := 1
-	if p.packB && !p.held {
-		weightOfB = 3
-	} else if p.streamB {
-		weightOfB = p.N
-	}
 	for n := p.pieces(); n < wanted || n%p.threads != 0 && n < 4*wanted; n = p.pieces() {
-		tall := p.M*p.colParts >= weightOfB*p.N*p.rowParts
-		if p.rowParts < rowUnits && (tall || p.colParts == colUnits) {
+		if p.rowParts < rowUnits && (p.prefersRowCut() || p.colParts == colUnits) {
 			p.rowParts++
 		} else if p.colParts < colUnits {
 			p.colParts++
@@ -200,10 +195,25 @@ func (p *plan) choosePieces(threads int) {
 	p.threads = min(p.threads, p.pieces())
 }
 
+// prefersRowCut compares another cut across the rows, which reads B again, with one across the
+// columns, which reads A again.
+func (p *plan) prefersRowCut() bool {
+	weightOfB := 1
+	switch {
+	case p.streamB:
+		return false
+	case p.packB && !p.held:
+		weightOfB = 3
+	case !p.packB && !p.inner:
+		return true // a compact B stays in every core's cache, and whole rows of C share no lines
+	}
+	return p.M*p.colParts >= weightOfB*p.N*p.rowParts
+}
+
 // layOutScratch sizes a worker's packed blocks, and the partial results of a split sum.
 func (p *plan) layOutScratch() {
 	if p.packA {
-		p.packedABytes = p.panelBytes(p.depth)
+		p.packedABytes = packedRows * p.size * p.depth
 	}
 	p.workerBytes = p.packedABytes
 	if p.packB && !p.held {

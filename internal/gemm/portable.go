@@ -83,11 +83,10 @@ func sumTwoByOne[T simd.Float](a, b unsafe.Pointer, k, aRow, aCol, bRow int) (s,
 }
 
 // copyPanelsPortable cuts k rows of B into count panels at c, which are cRow wide and cNext apart.
+// That width is a whole number of cache lines.
 func copyPanelsPortable(t *block) {
-	for i := range t.k {
-		for n := range t.count {
-			copyBytes(unsafe.Add(t.c, n*t.cNext+i*t.cRow), unsafe.Add(t.b, i*t.bRow+n*t.cRow), t.cRow)
-		}
+	for n := range t.count {
+		copyRows(unsafe.Add(t.c, n*t.cNext), t.cRow, unsafe.Add(t.b, n*t.cRow), t.bRow, t.k, t.cRow)
 	}
 }
 
@@ -96,8 +95,10 @@ func (k *kernels) transposePortable(t *block) {
 	k.gather(t.c, t.cRow, t.b, k.size, t.bCol, t.count*16/k.size, k.strip)
 }
 
-func copyBytes(to, from unsafe.Pointer, n int) {
-	copy(unsafe.Slice((*byte)(to), n), unsafe.Slice((*byte)(from), n))
+func copyRows(to unsafe.Pointer, toRow int, from unsafe.Pointer, fromRow, rows, bytes int) {
+	for i := range rows {
+		copy(unsafe.Slice((*byte)(unsafe.Add(to, i*toRow)), bytes), unsafe.Slice((*byte)(unsafe.Add(from, i*fromRow)), bytes))
+	}
 }
 
 // gather copies a matrix with any strides to one with contiguous rows.

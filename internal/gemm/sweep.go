@@ -2,6 +2,9 @@ package gemm
 
 import "unsafe"
 
+// packedRows is a multiple of every tile's height, and fills whole cache lines.
+const packedRows = 48
+
 // sweep is a block of the product that lies in the caches: batch matrices of height × width results.
 // The kernels are called on its embedded block, whose pointers start at the first result.
 type sweep struct {
@@ -9,7 +12,8 @@ type sweep struct {
 	batch, height, width   int
 	aBatch, bBatch, cBatch int
 	bPanel                 int            // from one kernel's columns of B to the next's
-	packedA                unsafe.Pointer // room for a panel of A, if it is packed
+	packedA                unsafe.Pointer // room for some rows of A, if it is packed
+	firstPacked            int            // the first of those rows
 	upcoming               uintptr        // the next block of B, if it is worth prefetching
 }
 
@@ -28,15 +32,12 @@ func (p *plan) sweep(s *sweep) {
 	}
 	for i, turn := 0, 0; i < s.height; turn++ {
 		left, repeats := s.height-i, 1
-		s.rows = min(left, p.rowUnit)
-		if left > p.rowUnit && left < p.rowUnit*3/2+1 {
-			s.rows = (left + 1) / 2 // a kernel with few rows waits on the latency of its sums
-		}
+		s.rows = p.rowsOfCall(left)
 		s.a = unsafe.Add(a, i*p.A.Row)
 		if p.packA {
-			p.packRows(s, left)
+			p.packRows(s, i)
 		}
-		if s.upcoming != 0 && prefetchOn == 1 {
+		if s.upcoming != 0 {
 			p.aimPrefetch(s, turn)
 		}
 		row := unsafe.Add(c, i*s.cRow)
@@ -67,16 +68,29 @@ func (p *plan) sweep(s *sweep) {
 	}
 }
 
-// call runs a kernel on cols columns. Fewer than colUnit may take several narrower calls.
-func (p *plan) call(s *sweep, b, c unsafe.Pointer, cols int) {
-	most := cols
-	if cols < p.colUnit {
-		if most = p.tileCols; p.inner {
-			most = 1
-		}
+// rowsOfCall says how many of the rows that are left the next kernel call takes.
+func (p *plan) rowsOfCall(left int) int {
+	if left > p.rowUnit && left <= p.rowUnit*3/2 {
+		return (left + 1) / 2 // a kernel with few rows waits on the latency of its sums
 	}
-	for j := 0; j < cols; j += most {
-		s.b, s.c, s.cols = unsafe.Add(b, j*s.bCol), unsafe.Add(c, j*s.cCol), min(most, cols-j)
+	return min(left, p.rowUnit)
+}
+
+// colsOfCall says how many of the columns that are left the next kernel call takes.
+func (p *plan) colsOfCall(left int) int {
+	switch {
+	case left >= p.colUnit:
+		return p.colUnit
+	case p.inner:
+		return 1
+	}
+	return min(left, p.tileCols)
+}
+
+// call runs kernels on at most colUnit columns.
+func (p *plan) call(s *sweep, b, c unsafe.Pointer, cols int) {
+	for j := 0; j < cols; j += s.cols {
+		s.b, s.c, s.cols = unsafe.Add(b, j*s.bCol), unsafe.Add(c, j*s.cCol), p.colsOfCall(cols-j)
 		if p.inner {
 			p.dots(&s.block)
 		} else {
@@ -85,11 +99,19 @@ func (p *plan) call(s *sweep, b, c unsafe.Pointer, cols int) {
 	}
 }
 
-// packRows copies the next rows of a column-major A into a panel. A whole panel's width is quicker
-// to copy than a part of it.
-func (p *plan) packRows(s *sweep, left int) {
-	p.pack(panels{first: s.packedA, row: p.panelRow()}, s.a, p.A.transposed(), s.k, min(left, p.tileCols))
-	s.a, s.aCol = s.packedA, p.panelRow()
+// packRows points s at a copy of its rows of a column-major A, which start at row i. It copies
+// packedRows of them at a time.
+func (p *plan) packRows(s *sweep, i int) {
+	s.aCol = packedRows * p.size
+	if i == 0 || i+s.rows > s.firstPacked+packedRows {
+		s.firstPacked = i
+		if rows := s.height - i; rows < packedRows {
+			copyRows(s.packedA, s.aCol, s.a, p.A.Col, s.k, rows*p.size)
+		} else {
+			p.copyPanels(&block{b: s.a, bRow: p.A.Col, c: s.packedA, cRow: s.aCol, k: s.k, count: 1})
+		}
+	}
+	s.a = unsafe.Add(s.packedA, (i-s.firstPacked)*p.size)
 }
 
 // aimPrefetch gives each turn down the rows its share of the upcoming block of B to prefetch.

@@ -165,19 +165,24 @@ func (g *neon) transpose() {
 	g.emit("RET")
 }
 
-// copyPanels emits the routine that packs a row-major B, whose panels are always four vectors wide.
+// copyPanels emits the routine that packs a row-major B, for either element size.
 func (g *neon) copyPanels() {
-	g.begin("copyPanelsNEON", "bRow", "cNext", "k")
+	g.begin("copyPanelsNEON", "bRow", "cNext", "k", "cRow")
 	g.repeat("R21", func() {
 		for _, move := range [][2]int{{2, 6}, {3, 7}, {4, 5}} {
 			g.emit("MOVD R%d, R%d", move[0], move[1])
 		}
 		g.repeat("R5", func() {
-			g.emit("VLD1.P 64(R6), %s", g.list(0, neonVectors))
-			g.emit("VST1.P %s, (R7)(R20)", g.list(0, neonVectors))
+			g.emit("MOVD R7, R8")
+			g.emit("LSR $6, R22, R9")
+			g.repeat("R9", func() {
+				g.emit("VLD1.P 64(R6), %s", g.list(0, 4))
+				g.emit("VST1.P %s, 64(R8)", g.list(0, 4))
+			})
+			g.emit("ADD R20, R7")
 		})
 		g.emit("ADD R19, R2")
-		g.emit("ADD $64, R3")
+		g.emit("ADD R22, R3")
 	})
 	g.emit("RET")
 }
