@@ -1,0 +1,120 @@
+// Package catalog knows the built-in models and plugins by the names that the command uses. Each
+// model registers itself from its own file.
+package catalog
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/quasigrad/quasigrad"
+	"github.com/quasigrad/quasigrad/datasets"
+	"github.com/quasigrad/quasigrad/estimators"
+	"github.com/quasigrad/quasigrad/graph"
+	"github.com/quasigrad/quasigrad/internal/picture"
+	"github.com/quasigrad/quasigrad/solvers"
+)
+
+// Entry is a built-in model.
+type Entry struct {
+	Name, Summary string
+	// Data says what --data names, or is "" if the model reads none.
+	Data string
+	// Define adds the model's own flags, and returns what makes its task once they are parsed.
+	Define func(flags *pflag.FlagSet) Prepare
+}
+
+// Prepare makes a task. The choices are the user's, before any defaults.
+type Prepare func(ctx context.Context, choices Choices) (*Task, error)
+
+// Task is a model that is ready to train: a graph, or else an objective with its start values.
+type Task struct {
+	Model graph.Model
+	Data  datasets.Source
+
+	Objective estimators.Objective
+	Start     []float64
+
+	// Defaults stand in for the choices that the user leaves open.
+	Defaults Choices
+	// Solvers (by name), ES and Telescope are the model's own settings of those plugins. The user's
+	// rate, sampler and sample count go on top.
+	Solvers   map[string]solvers.Solver
+	ES        estimators.ES
+	Telescope estimators.Telescope
+	// Wrap, if not nil, is applied to the estimator last, for instance to truncate it.
+	Wrap func(estimators.Estimator) estimators.Estimator
+
+	// Metrics and Pictures, which may be nil, judge a result.
+	Metrics  func(context.Context, Outcome) (map[string]float64, error)
+	Pictures func(context.Context, Outcome) ([]picture.Picture, error)
+}
+
+// Outcome is a trained model.
+type Outcome struct {
+	*quasigrad.Result
+	// Choices are the run's, with the defaults filled in.
+	Choices Choices
+}
+
+// Evaluation returns the options of quasigrad.Loss or quasigrad.Predict that match the run, then more.
+func (o Outcome) Evaluation(more ...quasigrad.Option) []quasigrad.Option {
+	return slices.Concat(o.Choices.machine(), []quasigrad.Option{quasigrad.WithSeed(o.Choices.Seed), quasigrad.WithThreads(o.Choices.Threads)}, more)
+}
+
+var entries []Entry
+
+func register(entry Entry) {
+	entries = append(entries, entry)
+	slices.SortFunc(entries, func(a, b Entry) int { return strings.Compare(a.Name, b.Name) })
+}
+
+// Models lists the built-in models by name.
+func Models() []Entry { return entries }
+
+// Find returns the model with that name.
+func Find(name string) (Entry, error) {
+	var names []string
+	for _, entry := range entries {
+		if names = append(names, entry.Name); entry.Name == name {
+			return entry, nil
+		}
+	}
+	return Entry{}, unknown("model", name, names)
+}
+
+func unknown(kind, name string, names []string) error {
+	return fmt.Errorf("no %s is named %q: use one of %s", kind, name, strings.Join(names, ", "))
+}
+
+// Load makes a model's task from its own flags, as they would be typed.
+func Load(ctx context.Context, name string, choices Choices, arguments ...string) (*Task, error) {
+	entry, err := Find(name)
+	if err != nil {
+		return nil, err
+	}
+	flags := pflag.NewFlagSet(name, pflag.ContinueOnError)
+	prepare := entry.Define(flags)
+	if err := flags.Parse(arguments); err != nil {
+		return nil, err
+	}
+	return prepare(ctx, choices)
+}
+
+// Train runs the task, as quasigrad.Fit does. The outcome has no result if the run could not begin.
+func (t *Task) Train(ctx context.Context, choices Choices, more ...quasigrad.Option) (Outcome, error) {
+	outcome := Outcome{Choices: t.Resolve(choices)}
+	options, err := t.Options(choices)
+	if err != nil {
+		return outcome, err
+	}
+	if options = append(options, more...); t.Model != nil {
+		outcome.Result, err = quasigrad.Fit(ctx, t.Model, options...)
+	} else {
+		outcome.Result, err = quasigrad.Minimize(ctx, t.Objective, t.Start, options...)
+	}
+	return outcome, err
+}
