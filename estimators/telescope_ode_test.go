@@ -187,13 +187,19 @@ func TestTelescopeFitsLotkaVolterraAtAFifthOfTheCost(t *testing.T) {
 }
 
 // BenchmarkTelescopeLotkaVolterra reports, over 5 seeds, how many times less it costs than the full
-// gradient to come within 0.5 nat of where 600 full steps end. Tuning is included.
+// gradient to come within 0.5 nat of where 600 full steps end, and to stay there up to three times
+// that cost. Tuning is included.
 func BenchmarkTelescopeLotkaVolterra(b *testing.B) {
 	costTo := func(run *predatorRun, target float64) float64 {
-		for budget := 15.0; budget < 600 && run.spend(b, budget) > target; {
-			budget *= 1.1
+		since := math.Inf(1)
+		for budget := 5.0; budget < min(3*since, 600); budget *= 1.15 {
+			if run.spend(b, budget) > target {
+				since = math.Inf(1)
+			} else {
+				since = min(since, run.cost)
+			}
 		}
-		return run.cost
+		return since
 	}
 	for _, solver := range predatorSolvers {
 		b.Run(fmt.Sprint(solver), func(b *testing.B) {
