@@ -28,6 +28,9 @@ type inverseHessian struct {
 	added      float64       // pairs since the last reset
 	gamma      float64       // H₀ is γI if there is no diagonal or no pair; 0 until the first step
 	diagonal   *vec.Vector   // H₀, or nil
+	// sparse means that a pair may miss a parameter's curvature altogether, as a minibatch does
+	// that never excites a unit. A large secant then says nothing about its scale.
+	sparse bool
 }
 
 func newInverseHessian(l *ledger, memory int, diagonal bool) *inverseHessian {
@@ -129,7 +132,7 @@ func updateDiagonal[T simd.Float](h *inverseHessian, elements func(*vec.Vector) 
 	for i := range diagonal {
 		d, si, yi := float64(diagonal[i]), float64(s[i]), float64(y[i])
 		next := d * d / (scale*max(d-si*si*perSBs, 0) + yi*yi*perSy*d*d)
-		if math.Abs(si) > lagging*next*math.Abs(yi) && yi != 0 && !first {
+		if math.Abs(si) > lagging*next*math.Abs(yi) && yi != 0 && !first && !h.sparse {
 			if secant := min(si/yi, float64(lastS[i]/lastY[i])); secant > lagging*next {
 				next = min(secant/lagging, 100*next)
 			}

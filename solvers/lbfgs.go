@@ -47,7 +47,7 @@ func (l LBFGS) Start(p Problem) (Run, error) {
 	switch {
 	case !abilities.Consistent:
 		return nil, fmt.Errorf("%w: L-BFGS needs a gradient that is the derivative of the loss, and this estimator's is not; use the pathwise estimator, or Adam", estimators.ErrUnsupported)
-	case traits.Batch > 0 && traits.Batch < traits.Rows:
+	case p.minibatched():
 		return nil, fmt.Errorf("%w: L-BFGS would fit one minibatch of %d of the %d rows; use SQN, or one batch of all the rows", estimators.ErrUnsupported, traits.Batch, traits.Rows)
 	case l.MaxSamples != 0 && l.MaxSamples < samples:
 		return nil, fmt.Errorf("LBFGS.MaxSamples is %d; it must be at least the estimator's sample count, %d", l.MaxSamples, samples)

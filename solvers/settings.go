@@ -40,6 +40,14 @@ func (p Problem) checkForGradients() error {
 	return nonNegative("the step count", p.Steps)
 }
 
+func (p Problem) minibatched() bool {
+	if p.Objective == nil {
+		return false
+	}
+	traits := p.Objective.Traits()
+	return traits.Batch > 0 && traits.Batch < traits.Rows
+}
+
 // estimateFinite answers a request for a gradient, and fails if the answer is not finite.
 func estimateFinite(source estimators.Source, request estimators.Request, step int) (estimators.Estimate, error) {
 	estimate, err := source.Estimate(request)

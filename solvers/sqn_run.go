@@ -46,6 +46,7 @@ func newSQNRun(s SQN, p Problem) *sqnRun {
 		gradient: p.Theta.Zeros(), direction: p.Theta.Zeros(), s: p.Theta.Zeros(), y: p.Theta.Zeros(),
 	}
 	r.anchor.Copy(p.Theta)
+	r.hessian.sparse = p.minibatched()
 	l.counter("steps", &r.steps)
 	l.counter("strikes", &r.strikes)
 	l.counter("pairs.skipped", &r.skipped)
