@@ -35,7 +35,7 @@ type slot[T simd.Float] struct {
 func newInterpreter[T simd.Float](pl *plan, level simd.Level) *interpreter[T] {
 	width := min(strip, pl.tile[len(pl.tile)-1])
 	it := &interpreter[T]{
-		plan: pl, streams: pl.blockStreams(), offsets: make([]int, len(pl.streams), len(pl.streams)+8),
+		plan: pl, streams: pl.blockStreams(), offsets: make([]int, len(pl.streams), len(pl.streams)+apart),
 		slots: make([]slot[T], len(pl.steps)), spare: make([]T, width),
 	}
 	lastUse := make([]int, len(pl.steps))

@@ -85,7 +85,7 @@ func compile[T simd.Float](p *Program, threads int, level simd.Level, generate b
 	k.workers = make([]worker[T], min(parallel.Threads(threads), pieces))
 	for i := range k.workers {
 		w := &k.workers[i]
-		w.lengths = make([]int, len(pl.dims), len(pl.dims)+8) // the spare room keeps threads off one cache line
+		w.lengths = make([]int, len(pl.dims), len(pl.dims)+apart)
 		if code == nil {
 			w.block = newInterpreter[T](pl, level)
 			continue

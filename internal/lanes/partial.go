@@ -43,12 +43,18 @@ func (pl *plan) addPartial(kind Kind, pattern int, at *Access) (stream, offset i
 	return group.stream, (len(group.targets) - 1) * group.size
 }
 
+// apart is enough elements to keep two threads off each other's cache lines.
+const apart = 32
+
 // placePartials lays out the matrices, once all their targets are known.
 func (pl *plan) placePartials() {
 	for i := range pl.partials {
 		p := &pl.partials[i]
 		s := &pl.streams[p.stream]
 		s.origin, p.rows, p.rowLength = pl.scratch, 1, len(p.targets)*p.size
+		if s.strides[len(pl.dims)-1] != 0 { // tiles write these rows again and again
+			p.rowLength += apart
+		}
 		for axis := len(pl.dims) - 1; axis >= 0; axis-- {
 			if s.strides[axis] == 0 {
 				s.tileSteps[axis] = p.rows * p.rowLength
