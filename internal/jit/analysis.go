@@ -44,7 +44,7 @@ func analyse(loop *Loop) *analysis {
 			uniform = uniform && a.facts[arg].uniform
 		}
 		a.facts[i].uniform = uniform
-		if (n.Prim == vmath.Add || n.Prim == vmath.Sub) && a.live(i) {
+		if (n.Prim == vmath.Add || n.Prim == vmath.Sub) && a.live(i) && !loop.Unfused {
 			a.contract(n, uniform)
 		}
 	}

@@ -14,7 +14,8 @@ type Loop struct {
 	Graph    *vmath.Graph // its inputs and outputs are numbered as Accesses is; Compile rewrites it
 	Streams  []Stream
 	Accesses []Access
-	Cols     int // a call covers a multiple of ColumnBlock columns, or that plus Cols % ColumnBlock
+	Cols     int  // a call covers a multiple of ColumnBlock columns, or that plus Cols % ColumnBlock
+	Unfused  bool // round each product, rather than fuse it with a sum
 }
 
 // Stream is a pointer that moves through an array. Many accesses may share one.

@@ -202,5 +202,7 @@ func (pl *plan) lower(size int) *jit.Loop {
 			g.Output(access, g.Apply(merger(s.kind), a, g.Input(access), 0))
 		}
 	}
-	return &jit.Loop{Graph: g, Streams: pl.blockStreams(), Accesses: pl.accesses, Cols: pl.dims[len(pl.dims)-1]}
+	return &jit.Loop{
+		Graph: g, Streams: pl.blockStreams(), Accesses: pl.accesses, Cols: pl.dims[len(pl.dims)-1], Unfused: pl.unfused,
+	}
 }

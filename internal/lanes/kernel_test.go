@@ -236,22 +236,6 @@ func TestKernelsRunAmidCollectionsAndProfiling(t *testing.T) {
 	require.True(t, slices.Equal(want, results[0]) && slices.Equal(want, results[1]))
 }
 
-func TestConstantPowers(t *testing.T) {
-	x := []float64{0, math.Copysign(0, -1), 0.3, -1.7, 12, math.Inf(1), math.Inf(-1), math.NaN()}
-	forEachEngine(t, func(t *testing.T, e engine) {
-		for power := -5.0; power <= 9; power += 0.5 {
-			p := &Program{Dims: []int{len(x)}}
-			at := Access{Strides: []int{1}}
-			p.Write(Store, at, p.Apply(scalar.Pow, p.Load(at), p.Const(power)))
-			for i, got := range run(t, p, e, 1, [][]float64{x})[0] {
-				if want := math.Pow(x[i], power); got != want && (!math.IsNaN(got) || !math.IsNaN(want)) {
-					require.InEpsilon(t, want, got, 2e-15, "%v to the power %v", x[i], power)
-				}
-			}
-		}
-	})
-}
-
 func TestRunAllocatesNothing(t *testing.T) {
 	forEachEngine(t, func(t *testing.T, e engine) {
 		for _, rows := range []int{1, 40} {

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/quasigrad/quasigrad/internal/jit"
+	"github.com/quasigrad/quasigrad/internal/scalar"
 )
 
 // tileWork is a tile's points times its instructions: some microseconds. Tiles depend on the program
@@ -24,6 +25,10 @@ type plan struct {
 	tile, tiles []int // along each axis: a tile's length, and the number of tiles
 	bases       int   // arrays that the program names; that of partial results comes after them
 	shared      bool  // there is enough work to pay for other threads
+
+	// The derivative of a maximum finds it by equality, perhaps computing its terms again. Whether a
+	// product is fused depends on the program around it, so programs that do either fuse none.
+	unfused bool
 
 	steps    []step
 	accesses []jit.Access
@@ -52,7 +57,9 @@ func newPlan(p *Program, width int) *plan {
 	pl.steps = steps
 	patterns := make([]int, len(accesses))
 	for i := range steps {
-		if s := &steps[i]; s.kind == Load || s.kind.writes() {
+		s := &steps[i]
+		pl.unfused = pl.unfused || s.kind == Max || s.kind == Apply && s.op == scalar.Equal
+		if s.kind == Load || s.kind.writes() {
 			at := accesses[s.access]
 			pl.bases = max(pl.bases, at.Base+1)
 			patterns[s.access] = pl.intern(at.Strides)
@@ -103,7 +110,7 @@ func (pl *plan) cut(points int) {
 	divide(last, cols, jit.ColumnBlock)
 
 	// Reduced axes go first and get some depth, which keeps the partial results few.
-	room := max(points/pl.tile[last], min(depth, 16))
+	room := max(points/pl.tile[last], min(depth, 32))
 	for _, turn := range []bool{true, false} {
 		for axis := last - 1; axis >= 0; axis-- {
 			if reduced[axis] == turn {

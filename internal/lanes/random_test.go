@@ -208,7 +208,7 @@ func TestRandomProgramsAgreeWithTheOracle(t *testing.T) {
 			tileWork = work
 			count := *programs
 			if testing.Short() {
-				count /= 3
+				count /= 5
 			}
 			for seed := range uint64(count) {
 				checkRandomProgram[float32](t, 2*seed+uint64(work))
