@@ -86,7 +86,9 @@ func (t *Trainer) bindEstimator(traits estimators.Traits) (err error) {
 		return err
 	}
 	abilities := t.source.Abilities()
-	if warner, ok := abilities.Sampler.(samplers.Warner); ok {
+	if warner, ok := t.source.(interface{ Warning() string }); ok {
+		t.addWarning(warner.Warning())
+	} else if warner, ok := abilities.Sampler.(samplers.Warner); ok {
 		t.addWarning(warner.Warning(abilities.Samples, max(traits.Noise, 1)))
 	}
 	return nil

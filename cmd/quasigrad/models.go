@@ -51,12 +51,12 @@ func perModel(use, short string, finish func(*modelCommand)) *cobra.Command {
 		if entry.Data != "" {
 			flags.StringVar(&c.Data, "data", "", entry.Data)
 		}
-		flags.Var(positive(&c.Batch), "batch", "size of a minibatch")
+		flags.Var(catalog.Positive(&c.Batch), "batch", "size of a minibatch")
 		flags.Uint64Var(&c.Seed, "seed", 0, "decides start values, data order and noise")
 		flags.IntVar(&c.Threads, "threads", 0, "most threads to use (default: every core)")
 		flags.StringVar(&c.Backend, "backend", "", "where the model runs: "+strings.Join(catalog.Backends, ", "))
 		flags.StringVar(&c.Dtype, "dtype", "", "float32 or float64")
-		flags.Var((*mebibytes)(&c.MemoryLimit), "memory-limit", "most memory that a compiled model may need (default 8192)")
+		flags.Var(catalog.Mebibytes(&c.MemoryLimit), "memory-limit", "most memory that a compiled model may need (default 8192)")
 		finish(m)
 		parent.AddCommand(m.Command)
 	}

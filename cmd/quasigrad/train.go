@@ -21,13 +21,13 @@ func trainCommand() *cobra.Command {
 	return perModel("train", "Train a built-in model", func(m *modelCommand) {
 		flags, c := m.Flags(), &m.choices
 		flags.StringVar(&c.Sampler, "sampler", "", strings.Join(samplers.Names(), ", "))
-		flags.Var(positive(&c.Samples), "samples", "points for each estimate; an antithetic pair is 2")
+		flags.Var(catalog.Positive(&c.Samples), "samples", "points for each estimate; an antithetic pair is 2")
 		flags.StringVar(&c.Estimator, "estimator", "", strings.Join(catalog.Estimators, ", "))
 		flags.StringVar(&c.Telescope, "telescope", "", strings.Join(catalog.Telescopes, ", "))
 		flags.StringVar(&c.Solver, "solver", "", strings.Join(catalog.Solvers(), ", "))
-		flags.Var((*amount)(&c.Rate), "rate", "learning rate")
-		flags.Var(positive(&c.Steps), "steps", "most steps of the run")
-		flags.Var(positive(&c.Epochs), "epochs", "most passes through the data")
+		flags.Var(catalog.Amount(&c.Rate), "rate", "learning rate")
+		flags.Var(catalog.Positive(&c.Steps), "steps", "most steps of the run")
+		flags.Var(catalog.Positive(&c.Epochs), "epochs", "most passes through the data")
 		addJSONFlag(m.Command)
 		m.RunE = func(*cobra.Command, []string) error { return train(m) }
 	})

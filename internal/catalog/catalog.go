@@ -16,6 +16,7 @@ import (
 	"github.com/quasigrad/quasigrad/graph"
 	"github.com/quasigrad/quasigrad/internal/picture"
 	"github.com/quasigrad/quasigrad/solvers"
+	"github.com/quasigrad/quasigrad/vec"
 )
 
 // Entry is a built-in model.
@@ -117,4 +118,23 @@ func (t *Task) Train(ctx context.Context, choices Choices, more ...quasigrad.Opt
 		outcome.Result, err = quasigrad.Minimize(ctx, t.Objective, t.Start, options...)
 	}
 	return outcome, err
+}
+
+// Compile returns the task's objective and start values, for resolved choices.
+func (t *Task) Compile(c Choices) (estimators.Objective, *vec.Vector, error) {
+	options, err := t.CompileOptions(c)
+	if err != nil {
+		return nil, nil, err
+	}
+	if t.Model == nil {
+		if threaded, ok := t.Objective.(interface{ SetThreads(int) }); ok {
+			threaded.SetThreads(c.Threads)
+		}
+		return t.Objective, vec.Of(slices.Clone(t.Start)), nil
+	}
+	objective, err := quasigrad.Compile(t.Model, options...)
+	if err != nil {
+		return nil, nil, err
+	}
+	return objective, objective.Start(), nil
 }

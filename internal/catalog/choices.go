@@ -35,9 +35,6 @@ var dtypes = map[string]tensor.Dtype{"float32": tensor.Float32, "float64": tenso
 func (t *Task) Resolve(c Choices) Choices {
 	d := t.Defaults
 	c.Solver = cmp.Or(c.Solver, d.Solver, "adam")
-	if gradientFree(d.Solver) && !gradientFree(c.Solver) && t.Model == nil && !t.Objective.Traits().Gradient {
-		d.Estimator = "es"
-	}
 	if !gradientFree(c.Solver) {
 		c.Estimator = cmp.Or(c.Estimator, d.Estimator, "pathwise")
 		c.Telescope = cmp.Or(c.Telescope, d.Telescope, "none")

@@ -1,0 +1,99 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/quasigrad/quasigrad/estimators"
+	"github.com/quasigrad/quasigrad/internal/catalog"
+	"github.com/quasigrad/quasigrad/internal/variance"
+	"github.com/quasigrad/quasigrad/samplers"
+)
+
+func init() { commands = append(commands, varianceCommand) }
+
+type varianceStudy struct {
+	*modelCommand
+	samplers []string
+	samples  []int
+	repeats  *int
+}
+
+func varianceCommand() *cobra.Command {
+	return perModel("variance", "Measure the gradient's variance at fixed parameters and a fixed minibatch", func(m *modelCommand) {
+		v, flags := &varianceStudy{modelCommand: m}, m.Flags()
+		flags.StringSliceVar(&v.samplers, "sampler", []string{"mc", "sobol"}, "some of "+strings.Join(samplers.Names(), ", "))
+		flags.IntSliceVar(&v.samples, "samples", []int{2, 8}, "sample counts")
+		flags.StringVar(&m.choices.Estimator, "estimator", "", strings.Join(catalog.Estimators, ", "))
+		v.repeats = catalog.Count(flags, "repeats", 100, "estimates for each row")
+		addJSONFlag(m.Command)
+		m.RunE = func(*cobra.Command, []string) error { return v.measure() }
+	})
+}
+
+type varianceRow struct {
+	Sampler  string `json:"sampler"`
+	Samples  int    `json:"samples"`
+	Variance number `json:"variance"`
+	Seconds  number `json:"seconds"`
+}
+
+type varianceReport struct {
+	Rows []varianceRow `json:"rows"`
+}
+
+func (v *varianceStudy) measure() error {
+	task, err := v.prepare(v.Context(), v.choices)
+	if err != nil {
+		return err
+	}
+	c := v.choices
+	c.Solver, c.Telescope = "sgd", "none" // any solver that takes an estimator
+	c = task.Resolve(c)
+	objective, theta, err := task.Compile(c)
+	if err != nil {
+		return err
+	}
+	// Every row is checked before the first is measured.
+	var r varianceReport
+	var checked []estimators.Estimator
+	for _, c.Sampler = range v.samplers {
+		for _, c.Samples = range v.samples {
+			estimator, err := task.Estimator(c)
+			if err == nil && c.Samples < 1 {
+				err = fmt.Errorf("a sample count is %d; it must be at least 1", c.Samples)
+			} else if err == nil {
+				_, err = estimator.Bind(objective)
+			}
+			if err != nil {
+				return err
+			}
+			checked, r.Rows = append(checked, estimator), append(r.Rows, varianceRow{Sampler: c.Sampler, Samples: c.Samples})
+		}
+	}
+	if len(checked) == 0 || *v.repeats < 2 {
+		return errors.New("a variance needs a sampler, a sample count and at least 2 repeats")
+	}
+	for i, estimator := range checked {
+		m, err := variance.Measure(v.Context(), objective, estimator, theta, c.Seed, *v.repeats, false)
+		if err != nil {
+			return failed(err)
+		}
+		r.Rows[i].Variance, r.Rows[i].Seconds = number(m.Variance), number(m.Time.Seconds())
+	}
+	return show(v.Command, r)
+}
+
+func (r varianceReport) text(w io.Writer) {
+	line(w, "%-22s %8s %12s %14s %12s", "sampler", "samples", "variance", "ms an estimate", "times lower")
+	for _, row := range r.Rows {
+		// The last column compares with the first sampler, at the same sample count.
+		first := r.Rows[slices.IndexFunc(r.Rows, func(other varianceRow) bool { return other.Samples == row.Samples })]
+		line(w, "%-22s %8d %12.4g %14.3g %12.3g", row.Sampler, row.Samples, row.Variance, 1000*row.Seconds, first.Variance/row.Variance)
+	}
+}
