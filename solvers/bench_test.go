@@ -62,18 +62,18 @@ func BenchmarkAdamDenormals(b *testing.B) {
 }
 
 // BenchmarkEvaluations counts the gradients of 128 samples that a solver takes to come within 0.1
-// nat of the best ELBO: the median of 5 seeds, and for Adam at the best rate of a grid.
+// nat of the best ELBO: the median of 3 seeds, and for Adam at the best rate of a grid.
 func BenchmarkEvaluations(b *testing.B) {
 	for name, build := range map[string]func() *meanField{"logistic": logistic, "crossed": crossed} {
 		b.Run(name, func(b *testing.B) {
 			gap := gapOf(b, build, 2048)
 			count := func(solver solvers.Solver, sampler samplers.Sampler, limit int) int {
 				var counts []int
-				for seed := range uint64(5) {
+				for seed := range uint64(3) {
 					counts = append(counts, evaluationsToTarget(b, solver, sampler, build(), gap, seed, limit))
 				}
 				slices.Sort(counts)
-				return counts[2]
+				return counts[1]
 			}
 			for b.Loop() {
 				adam := 200
@@ -89,7 +89,7 @@ func BenchmarkEvaluations(b *testing.B) {
 }
 
 // evaluationsToTarget gives up at the limit. It looks at the gap after every step at first, and
-// then whenever the count has grown by 2%.
+// then whenever the count has grown by 5%.
 func evaluationsToTarget(b *testing.B, solver solvers.Solver, sampler samplers.Sampler, model *meanField, gap func(*vec.Vector) float64, seed uint64, limit int) int {
 	source, err := estimators.Pathwise{Sampler: sampler, Samples: 128}.Bind(model)
 	require.NoError(b, err)
@@ -104,7 +104,7 @@ func evaluationsToTarget(b *testing.B, solver solvers.Solver, sampler samplers.S
 			if gap(theta) < 0.1 {
 				return model.evaluations
 			}
-			look = model.evaluations * 102 / 100
+			look = model.evaluations * 105 / 100
 		}
 	}
 	return limit

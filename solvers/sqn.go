@@ -23,7 +23,7 @@ import (
 //	SQN{Memory: 50, Interval: 20, CurvatureSamples: 1024, Rate: 0.01, Schedule: Constant{},
 //		Search: Wolfe{Decrease: 0.001, Curvature: 0.01, Trials: 20}}
 type SQN struct {
-	// Memory is the number of pairs, m. 0 means 30, or down to 8 for very many parameters.
+	// Memory is the number of pairs, m. 0 means 20, or down to 8 for very many parameters.
 	Memory int
 	// Interval is B. If it is set, a pair joins the means of θ over the last two runs of B steps,
 	// and is measured on an independent sample.

@@ -41,7 +41,7 @@ func newSQNRun(s SQN, p Problem) *sqnRun {
 	l, dim := newLedger(p.Theta), p.Theta.Len()
 	r := &sqnRun{
 		ledger: l, settings: s, problem: p, search: newLineSearch(s.Search, p),
-		hessian:  newInverseHessian(l, cmp.Or(s.Memory, defaultMemory(30, dim)), s.Interval == 0),
+		hessian:  newInverseHessian(l, cmp.Or(s.Memory, defaultMemory(20, dim)), s.Interval == 0),
 		previous: l.vector("previous"), anchor: l.vector("anchor"), pending: l.vector("pending"),
 		gradient: p.Theta.Zeros(), direction: p.Theta.Zeros(), s: p.Theta.Zeros(), y: p.Theta.Zeros(),
 	}

@@ -147,3 +147,21 @@ func TestHopelessProblemsEndWithTheirCause(t *testing.T) {
 		}
 	}
 }
+
+func TestFitIgnoresAPredictorsScaleAndOffset(t *testing.T) {
+	// A line through 21 points. The slope's posterior mean is 1 in every case.
+	for _, c := range []struct{ scale, offset float64 }{{1, 0}, {1e4, 0}, {1e-4, 0}, {1, 1000}} {
+		var rows [][]float64
+		for x := -10.0; x <= 10; x++ {
+			rows = append(rows, []float64{1, c.scale*x + c.offset})
+		}
+		sd := 1 / (c.scale * math.Sqrt(770))
+		for _, solver := range selfStopping {
+			model := gaussian(rows)
+			model.logSigma = true
+			theta := model.start()
+			converge(t, solver, bind(t, model, theta, 128), 0)
+			assert.InDelta(t, 1, theta.At(1), 0.2*sd, "%v on %v", solver, c)
+		}
+	}
+}
