@@ -77,6 +77,8 @@ func (l *Lowerer) translate(n *gorgonia.Node, args []*ir.Node) *ir.Node {
 		return l.averagePool(n, args[0])
 	case "globalAveragePoolOp":
 		return l.Scale(l.ReduceAxes(scalar.Add, args[0], 2, 3), 1/float64(args[0].Shape[2:].Size()))
+	case "GroupNormOp":
+		return l.groupNorm(n, args[0])
 	case "sizeOp":
 		return l.Const(float64(Children(n)[0].Shape()[intSetting(n, "axis")]))
 	case "repeatOp":

@@ -6,7 +6,6 @@ import (
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
-	"github.com/quasigrad/quasigrad/internal/fragment"
 	"github.com/quasigrad/quasigrad/internal/ir"
 )
 
@@ -67,20 +66,4 @@ func (l *Lowerer) softmax(n *gorgonia.Node, x *ir.Node) *ir.Node {
 		return l.LogSoftmax(x, axis)
 	}
 	return l.Softmax(x, axis)
-}
-
-// averagePool takes the mean of each window, padding included. Gorgonia's own Do divides each
-// window's sum by the width of the image.
-func (l *Lowerer) averagePool(n *gorgonia.Node, x *ir.Node) *ir.Node {
-	shape := fragment.Shape(n)
-	for i, names := range [][4]string{{"h", "strideH", "padNorth", "padSouth"}, {"w", "strideW", "padWest", "padEast"}} {
-		axis, window, stride := 2+i, intSetting(n, names[0]), intSetting(n, names[1])
-		padded := l.pad(x, axis, intSetting(n, names[2]), intSetting(n, names[3]))
-		sum := l.Const(0)
-		for start := range window {
-			sum = l.Add(sum, l.StridedSlice(padded, axis, start, start+(shape[axis]-1)*stride+1, stride))
-		}
-		x = l.Scale(sum, 1/float64(window))
-	}
-	return x
 }

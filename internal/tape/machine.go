@@ -138,7 +138,7 @@ func (s *step) Do(inputs ...gorgonia.Value) (result gorgonia.Value, err error) {
 
 func (s *step) stock(inputs []gorgonia.Value) (gorgonia.Value, error) {
 	if lower.Kind(s.node) == "byIndicesOp" {
-		if err := checkIndices(inputs[1], inputs[0].Shape()[lower.Setting(s.node, "axis").Int()]); err != nil {
+		if err := checkIndices(inputs[1], inputs[0].Shape()[axisOf(s.node)]); err != nil {
 			return nil, err
 		}
 	}

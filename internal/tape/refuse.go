@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"gorgonia.org/gorgonia"
+	"gorgonia.org/tensor"
 
 	"github.com/quasigrad/quasigrad/internal/ir"
 	"github.com/quasigrad/quasigrad/internal/lower"
@@ -36,8 +37,8 @@ func checkValues(outputs []*gorgonia.Node) {
 			ir.Failf("%s is seeded by the clock; use Builder.Normal or Builder.Uniform, or the cpu backend", lower.Name(n))
 		case lower.IsLogSumExp(n):
 			ir.Failf("Gorgonia's LogSumExp has the wrong value; use graph.LogSumExp, or the cpu backend")
-		case kind == "avgPoolOp":
-			ir.Failf("%s has the wrong value; use the cpu backend", lower.Name(n))
+		case kind == "avgPoolOp", kind == "byIndicesOp" && axisOf(n) > 0 && axisOf(n) < n.Dims()-1:
+			ir.Failf("%s has the wrong value here; use the cpu backend", lower.Name(n))
 		}
 	}
 }
@@ -93,18 +94,29 @@ func checkGradient(n *gorgonia.Node) {
 
 func wrongGradient(n *gorgonia.Node) bool {
 	switch lower.Call(n) {
-	case "Log2", "InverseSqrt", "At":
+	case "Log2", "InverseSqrt", "At", "OuterProd", "Tensordot":
 		return true
+	case "ConvType":
+		return n.Dtype() == tensor.Int
+	case "ByIndices":
+		return axisOf(n) > 0
+	case "SoftMax", "LogSoftMax":
+		return n.Shape().IsColVec()
+	case "Broadcast":
+		from, along := lower.Children(n)[0].Shape(), int(lower.Setting(n, "along").Int())
+		return along < len(from) && from[along] > 1
 	case "Concat":
 		return slicesMerge(n)
 	}
 	return false
 }
 
+func axisOf(n *gorgonia.Node) int { return max(int(lower.Setting(n, "axis").Int()), 0) }
+
 // slicesMerge reports whether two parts of a concatenation have one length and start a multiple of
 // 256 apart, which makes Gorgonia merge their slices of the gradient.
 func slicesMerge(n *gorgonia.Node) bool {
-	axis, start := max(lower.Setting(n, "axis").Int(), 0), 0
+	axis, start := axisOf(n), 0
 	seen := map[[2]int]bool{}
 	for _, part := range lower.Children(n) {
 		bounds := [2]int{start % 256, part.Shape()[axis]}
