@@ -22,7 +22,8 @@ func scaledBowl(offset, size float64, scale ...float64) *estimators.Func {
 		NoisyLoss: func(x []float64, d estimators.Draw) float64 {
 			loss := offset
 			for j, z := range d.Normal {
-				loss += size * math.Pow(x[j]/scale[j]-1-z, 2) / 2
+				residual := x[j]/scale[j] - 1 - z
+				loss += size * residual * residual / 2
 			}
 			return loss
 		},
