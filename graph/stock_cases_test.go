@@ -239,7 +239,7 @@ func (cases stockCases) addImages(m, k, n int) {
 	}
 	standardised := func(x float64, among []float64) float64 {
 		centre := mean(among)
-		return (x - centre) / math.Sqrt(0.125+sumBelow(len(among), func(i int) float64 { return math.Pow(among[i]-centre, 2) })/float64(len(among)))
+		return (x - centre) / math.Sqrt(0.125+sumBelow(len(among), func(i int) float64 { return (among[i] - centre) * (among[i] - centre) })/float64(len(among)))
 	}
 	cases.two("Conv2d", image, []int{2, k, 3, 2}, func(x, filter *G.Node) (*G.Node, error) {
 		return G.Conv2d(x, filter, tensor.Shape{3, 2}, []int{1, 0}, []int{1, 2}, []int{1, 1})

@@ -4,7 +4,6 @@ import (
 	"io"
 	"log"
 	"maps"
-	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -132,7 +131,7 @@ func TestStockRandomOperationsAreKeyed(t *testing.T) {
 	for i, want := range [][]float64{{1, 4}, {2, 3}, {3, 2.1}, {3, 3}} {
 		x := draws[i]
 		mean := sumBelow(len(x), func(j int) float64 { return x[j] }) / float64(len(x))
-		variance := sumBelow(len(x), func(j int) float64 { return math.Pow(x[j]-mean, 2) }) / float64(len(x))
+		variance := sumBelow(len(x), func(j int) float64 { return (x[j] - mean) * (x[j] - mean) }) / float64(len(x))
 		require.InDeltaSlice(t, want, []float64{mean, variance}, 0.1)
 	}
 }
