@@ -54,7 +54,7 @@ var savedForms = map[string]string{
 	"title with a comma":    "Sales, 2024\n" + cleanTable,
 	"title with a quote":    "\"Sales\n" + cleanTable,
 	"padded title":          "Sales,,\n,,\n" + cleanTable,
-	"title over spaces":     "Sales by city\n\n" + respelled(",", " "),
+	"title over spaces":     "Sales by city\n" + respelled(",", " "),
 	"title over semicolons": "Sales, 2024\n" + respelled(",", ";", ".", ","),
 	"export details":        "Exported,today,\nRows,3,\n\n" + cleanTable,
 	"group names":           "Where,,Count\n" + cleanTable,
@@ -132,7 +132,7 @@ func TestEachAmbiguityNamesTheOptionThatSettlesIt(t *testing.T) {
 		{"x:y\n1:2\n", "--delimiter", TableOptions{Delimiter: ":"}, 1},
 		{encoded(charmap.Windows1251, "x,город\n1,Тверь\n"), "--encoding", TableOptions{Encoding: "windows-1251"}, 1},
 		{"a,b\n1,2\n\nx,y\n3,4\n5,6\n7,8\n9,1\n", "--header-row", TableOptions{HeaderRow: 4}, 3},
-		{"My data\nx y\n3 4\n5 6\n", "--header-row", TableOptions{HeaderRow: 2}, 3},
+		{"left,right\nx,y\n3,4\n5,6\n", "--header-row", TableOptions{HeaderRow: 2}, 3},
 	} {
 		_, err := readX(c.text, TableOptions{})
 		require.ErrorContains(t, err, c.flag, c.text)

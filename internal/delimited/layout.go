@@ -141,7 +141,10 @@ func (l *layout) findHeader() {
 			l.doubt = fmt.Errorf("lines %d and %d both look like a header; choose with --header-row, or keep one table in the file",
 				l.line(l.header), l.line(i))
 			return
-		case !dataSeen && (row.afterBlank || row.filled() > header.filled() && !l.hasRowNames()):
+		case dataSeen:
+		case row.afterBlank, row.filled() > header.filled() && !l.hasRowNames():
+			l.header = i
+		case l.delimiter == spaces && row.filled() == header.filled(): // a title may have as many words as there are columns
 			l.header = i
 		}
 	}
