@@ -5,7 +5,7 @@ import "github.com/quasigrad/quasigrad/internal/parallel"
 // Sizes in bytes suit a level-1 cache of 32 KB and a level-2 cache of 512 KB or more.
 const (
 	tileDepth    = 400       // the most of K that a tile sums before it updates C
-	streamDepth  = 8         // the same for each of up to 4 rows, when a large B is read in place
+	streamDepth  = 8         // the same for one row by a large B read in place; twice that for more
 	dotBytes     = 8 << 10   // the most of a row that a dot product sums before it updates C
 	blockBytes   = 128 << 10 // of the block of B that a piece keeps in the level-2 cache
 	compactBytes = 32 << 10  // a B this small is as quick in place as packed
@@ -136,14 +136,14 @@ func (p *plan) chooseBlocks() {
 			p.kParts *= 2
 		}
 	}
-	most := tileDepth
+	most, unit := tileDepth, unroll
 	if p.inner {
-		most = dotBytes / p.size
+		most, unit = dotBytes/p.size, p.lanes
 	} else if p.streamB {
-		most = streamDepth * min(p.M, 4)
+		most = streamDepth * min(p.M, 2)
 	}
 	part := ceilDiv(p.K, p.kParts)
-	p.depth = min(part, (ceilDiv(part, ceilDiv(part, most))+15)&^15)
+	p.depth = min(part, unit*ceilDiv(part, unit*ceilDiv(part, most)))
 
 	p.group = 1
 	bytes := p.matrixBytes()
