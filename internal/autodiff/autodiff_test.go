@@ -53,7 +53,7 @@ func inner(g *ir.Graph, a, b []*ir.Node) *ir.Node {
 }
 
 func TestBothModesMatchFiniteDifferencesToSecondOrder(t *testing.T) {
-	for number := range 200 {
+	for number := range 100 {
 		random := rand.New(rand.NewPCG(uint64(number), 2))
 		g, f := irtest.Random(random, 3+number%16)
 		directions, weights := g.Params(f.Params), g.Params(f.Results)

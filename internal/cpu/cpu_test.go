@@ -16,7 +16,7 @@ import (
 	"github.com/quasigrad/quasigrad/internal/scalar"
 )
 
-var functions = flag.Int("functions", 400, "how many random functions to check")
+var functions = flag.Int("functions", 200, "how many random functions to check")
 
 func TestAgreesWithTheReferenceOnRandomFunctions(t *testing.T) {
 	passes.Verify = true

@@ -68,6 +68,16 @@ func New(config Config) (*Engine, error) {
 	return e, nil
 }
 
+// modelFor returns the model for a size. Only stacked noise makes one depend on the sample count.
+func (e *Engine) modelFor(s size) (*model.Model, error) {
+	if e.Base == nil || s.rows != e.Batch || s.score > 0 || e.Base.HasStackedNoise() {
+		return e.build(s)
+	}
+	m := *e.Base
+	m.Samples = s.samples
+	return &m, nil
+}
+
 func (e *Engine) build(s size) (*model.Model, error) {
 	config := model.Config{Dtype: e.Options.Dtype, Batch: s.rows, Samples: s.samples, Score: s.score > 0}
 	if e.Data != nil {
@@ -104,7 +114,7 @@ func (e *Engine) Traits() estimators.Traits {
 	m := e.Base
 	traits := estimators.Traits{
 		Dim: m.Dim, Gradient: true, Hessian: e.Compile != nil, Discrete: m.Discrete, Levels: m.Levels,
-		Score: e.Compile != nil && m.Draws > 0 && !slices.ContainsFunc(m.Noise, func(n model.Noise) bool { return n.Stacked }),
+		Score: e.Compile != nil && m.Draws > 0 && !m.HasStackedNoise(),
 		Rows:  m.Rows, Batch: e.Batch,
 	}
 	noise := e.instances[size{rows: e.Batch, samples: 1}].noise

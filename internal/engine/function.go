@@ -52,7 +52,7 @@ func (in *instance) perSample(g *ir.Graph) (params, results []*ir.Node) {
 			params[1+len(m.Data)+i] = g.Param(in.axis.Shape(noise.Shape))
 		}
 	}
-	results = passes.Batch(g, m.Func, params, in.axis)
+	results = passes.Batch(g, passes.TidyLoops(m.Func), params, in.axis)
 	for i, result := range results {
 		if len(result.Shape) == len(m.Func.Results[i].Shape) {
 			result = in.axis.Spread(g, result)

@@ -49,7 +49,7 @@ func (e *Engine) instance(s size) (*instance, error) {
 	if known, ok := e.instances[s]; ok {
 		return known, nil
 	}
-	m, err := e.build(s)
+	m, err := e.modelFor(s)
 	if err != nil {
 		return nil, err
 	}

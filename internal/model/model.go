@@ -3,6 +3,7 @@ package model
 
 import (
 	"fmt"
+	"slices"
 
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
@@ -141,5 +142,7 @@ func (m *Model) lower() {
 	}
 }
 
-// NoiseParams returns the parameters of Func that stand for Noise.
-func (m *Model) NoiseParams() []*ir.Node { return m.Func.Params[1+len(m.Data):][:len(m.Noise)] }
+// HasStackedNoise reports whether the model itself reduces over the samples of some noise.
+func (m *Model) HasStackedNoise() bool {
+	return slices.ContainsFunc(m.Noise, func(n Noise) bool { return n.Stacked })
+}

@@ -6,9 +6,9 @@ import (
 	"github.com/quasigrad/quasigrad/internal/ir"
 )
 
-// tidyLoops drops the carries and arguments that a loop does not need, and moves what is the same
+// TidyLoops drops the carries and arguments that a loop does not need, and moves what is the same
 // at every step out of it.
-func tidyLoops(f *ir.Func) *ir.Func {
+func TidyLoops(f *ir.Func) *ir.Func {
 	r := newRewriter(f)
 	if len(r.uses) == 0 {
 		return f
@@ -26,7 +26,7 @@ func tidyLoops(f *ir.Func) *ir.Func {
 // tidy copies a loop and its uses.
 func (r *rewriter) tidy(loop *ir.Node) {
 	old, uses := loop.Body, r.uses[loop]
-	step := tidyLoops(old.With(uses))
+	step := TidyLoops(old.With(uses))
 	order, needed := liveBody(step, old.Carries, uses)
 
 	g := &ir.Graph{}
@@ -53,6 +53,7 @@ func (r *rewriter) tidy(loop *ir.Node) {
 		}
 	}
 	varies := ir.Dependents(order, step.Params[:old.Carries+old.Inputs])
+	passed := map[*ir.Node]*ir.Node{}
 	inside.Rule = func(n *ir.Node) *ir.Node {
 		if varies[n] || n.IsView() { // a view costs nothing inside, and might be copied outside
 			return nil
@@ -61,7 +62,10 @@ func (r *rewriter) tidy(loop *ir.Node) {
 		if hoisted.Op == ir.Const {
 			return g.Const(hoisted.Value, n.Shape...)
 		}
-		return pass(n, hoisted)
+		if passed[hoisted] == nil {
+			passed[hoisted] = pass(n, hoisted)
+		}
+		return passed[hoisted]
 	}
 
 	inners := make([]*ir.Node, len(uses))

@@ -14,8 +14,9 @@ func Optimize(f *ir.Func, lanes int) *ir.Func {
 		run  func(*ir.Func) *ir.Func
 	}{
 		{"strip stops", StripStops},
-		{"tidy loops", tidyLoops},
-		{"tidy the loops that fed those", tidyLoops},
+		{"defer products", deferProducts},
+		{"tidy loops", TidyLoops},
+		{"tidy the loops that fed those", TidyLoops},
 		{"unroll small axes", func(f *ir.Func) *ir.Func { return unroll(f, lanes) }},
 	} {
 		f = pass.run(f)

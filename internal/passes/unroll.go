@@ -17,7 +17,14 @@ func unroll(f *ir.Func, lanes int) *ir.Func {
 		u.split[n] = n.Op != ir.Loop && u.count(n) <= maxRows && u.divisible(n)
 	}
 	u.Rule = u.whole
-	return u.finish()
+	unrolled := u.finish()
+	// A small parameter that is handed on, as a loop's kept state is, is copied by the kernel that reads its rows.
+	for i, result := range f.Results {
+		if result.Op == ir.Param && u.count(result) <= maxRows {
+			unrolled.Results[i] = u.join(result)
+		}
+	}
+	return unrolled
 }
 
 type unroller struct {
@@ -77,6 +84,10 @@ func (u *unroller) whole(n *ir.Node) *ir.Node {
 	case !u.split[n], n.Op == ir.Broadcast:
 		return nil
 	}
+	return u.join(n)
+}
+
+func (u *unroller) join(n *ir.Node) *ir.Node {
 	rows := make([]*ir.Node, u.count(n))
 	for i := range rows {
 		rows[i] = u.Reshape(u.row(n, i), 1, u.width(n))

@@ -26,7 +26,7 @@ type value struct {
 
 	stage *stage
 	home  place // its buffer is nil until it has one
-	// accumulate makes a matrix product or scatter add to its home.
+	// accumulate makes a matrix product, a scatter or the parts of a join add to its home.
 	accumulate bool
 }
 
@@ -124,7 +124,7 @@ func (p *planner) schedule(v *value) {
 		home, start := p.house(v), 0
 		for _, part := range n.Args {
 			length := part.Shape[n.Axis]
-			p.deliver(part, place{home.buffer, home.slice(n.Axis, start, length)}, v.due, false)
+			p.deliver(part, place{home.buffer, home.slice(n.Axis, start, length)}, v.due, v.accumulate)
 			start += length
 		}
 	case ir.Reshape:
@@ -172,7 +172,7 @@ func (p *planner) deliver(n *ir.Node, to place, due int, accumulate bool) {
 	switch n.Op {
 	case ir.Param, ir.Const, ir.Data, ir.Apply:
 		adoptable = false
-	case ir.MatMul, ir.Scatter:
+	case ir.MatMul, ir.Scatter, ir.Concat:
 		adoptable = adoptable && (alone || !accumulate)
 	default:
 		adoptable = adoptable && !accumulate
