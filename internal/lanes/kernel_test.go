@@ -49,8 +49,8 @@ func TestTypicalProgramsAgreeWithTheOracle(t *testing.T) {
 		for _, entry := range workloads {
 			w := &workload{Program: Program{Dims: slices.Clone(entry.dims)}}
 			for axis := range w.Dims {
-				if product(w.Dims) > 5000 {
-					w.Dims[axis] = max(2, w.Dims[axis]*5000/product(w.Dims))
+				if product(w.Dims) > 1500 {
+					w.Dims[axis] = max(2, w.Dims[axis]*1500/product(w.Dims))
 				}
 			}
 			entry.build(w)

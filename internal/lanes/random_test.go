@@ -20,9 +20,13 @@ type engine struct {
 	generate bool
 }
 
+// engines lists every one here. Short tests, which emulators run, take only the active level.
 func engines() []engine {
 	var all []engine
 	for _, level := range simd.Supported() {
+		if testing.Short() && level != simd.Active() {
+			continue
+		}
 		all = append(all, engine{level, false})
 		if jit.Supports(level) {
 			all = append(all, engine{level, true})
