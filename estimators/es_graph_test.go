@@ -7,8 +7,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"gorgonia.org/gorgonia"
+	"gorgonia.org/tensor"
 
 	"github.com/quasigrad/quasigrad"
+	"github.com/quasigrad/quasigrad/datasets"
 	"github.com/quasigrad/quasigrad/estimators"
 	"github.com/quasigrad/quasigrad/graph"
 	"github.com/quasigrad/quasigrad/samplers"
@@ -54,4 +56,21 @@ func TestESHoldsNoPopulationOfALargeGraph(t *testing.T) {
 	runtime.ReadMemStats(&after)
 	assert.InDelta(t, 0.802, progress.Loss, 0.005, "E|x + σε| = √(2·1.01/π)")
 	assert.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(80<<20))
+}
+
+func TestGradientFreeMethodsFindTheMedianOfAGraphsData(t *testing.T) {
+	data, err := datasets.FromTensors(map[string]tensor.Tensor{"y": tensor.New(tensor.WithBacking([]float32{-9, 0, 0.5, 1, 1.5, 2, 50}))})
+	require.NoError(t, err)
+	fit := func(options ...quasigrad.Option) float64 {
+		result, err := quasigrad.Fit(t.Context(), func(b *graph.Builder) *gorgonia.Node {
+			return graph.Mean(graph.Abs(graph.Sub(b.Data("y"), b.Param("median", graph.InitValues(0), 1))))
+		}, append(options, quasigrad.WithData(data), quasigrad.WithBatch(2))...)
+		require.NoError(t, err)
+		return result.Theta.At(0)
+	}
+	exact := fit(quasigrad.WithSolver(solvers.AIS{Particles: 10}))
+	assert.InDelta(t, 1, exact, 1e-3)
+	assert.Equal(t, exact, fit(quasigrad.WithSolver(solvers.ANIS{Particles: 10, Batch: 7})))
+	assert.InDelta(t, 1, fit(quasigrad.WithSolver(solvers.ANIS{Particles: 10})), 0.1)
+	assert.InDelta(t, 1, fit(quasigrad.WithEstimator(estimators.ES{}), quasigrad.WithSolver(solvers.Adam{Rate: 0.01})), 0.1)
 }

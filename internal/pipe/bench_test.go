@@ -12,10 +12,10 @@ import (
 	"github.com/quasigrad/quasigrad/vec"
 )
 
-// costly keeps a core busy for a few milliseconds.
+// costly keeps a core busy for about 10 ms.
 func costly(x []float64) float64 {
 	y := x[0]
-	for range 100_000 {
+	for range 400_000 {
 		y = math.Cos(y)
 	}
 	return x[0]*x[0] + y

@@ -15,7 +15,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/quasigrad/quasigrad"
 	"github.com/quasigrad/quasigrad/estimators"
+	"github.com/quasigrad/quasigrad/solvers"
 	"github.com/quasigrad/quasigrad/vec"
 )
 
@@ -51,6 +53,8 @@ func act(role string) {
 			fmt.Printf("\ufeff %g \r\n\r\n", loss)
 		case role == "nan" && count%7 == 0:
 			fmt.Println([]string{"nan", "-inf", "Infinity"}[count%3])
+		case role == "noisy":
+			fmt.Println(loss + math.Sin(float64(count*count))/10)
 		case role == "costly":
 			fmt.Println(costly([]float64{loss}))
 		case role == "twice":
@@ -115,6 +119,24 @@ func TestOccasionalNonFiniteLossesAreCounted(t *testing.T) {
 	progress := program.Progress()
 	assert.Equal(t, progress.Evaluations/7, progress.NonFinite)
 	assert.InDelta(t, 0, progress.Loss, 1e-3)
+}
+
+func TestTheAnswerIsTheLastIterateOnlyForANoisyProgram(t *testing.T) {
+	for _, role := range []string{"plain", "noisy"} {
+		program := start(t, Config{Command: acting(role), Dim: 3, Workers: 1})
+		estimator, solver := Adapt(DefaultES(3), solvers.Adam{Rate: DefaultRate})
+		result, err := quasigrad.Minimize(t.Context(), program, make([]float64, 3), quasigrad.WithEstimator(estimator), quasigrad.WithSolver(solver))
+		require.NoError(t, err)
+		answer, err := program.Answer(result.Theta, result.Diagnostics)
+		require.NoError(t, err)
+		assert.InDeltaSlice(t, []float64{1, 1, 1}, answer.Best, 0.05)
+		if role == "noisy" {
+			assert.Equal(t, result.Theta.Float64s(), answer.Best)
+			assert.Greater(t, answer.Loss, program.Progress().Loss)
+		} else {
+			assert.Equal(t, program.Progress(), answer)
+		}
+	}
 }
 
 func TestFailuresKeepTheBestPoint(t *testing.T) {

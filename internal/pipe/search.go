@@ -88,8 +88,23 @@ func (a *adaptive) Start(problem solvers.Problem) (solvers.Run, error) {
 	return a, nil
 }
 
-// Diagnostics implements [solvers.Diagnoser]. On a noisy program the lowest loss seen is partly
-// luck, and the last iterate is the better answer.
+// Answer is what to report of a run that ended without an error, given its last iterate and its
+// diagnostics. That is the best point, unless [Adapt] found the program noisy: the lowest loss seen
+// is then partly luck, and the last iterate is the better answer.
+func (p *Program) Answer(last *vec.Vector, diagnostics map[string]float64) (Progress, error) {
+	if diagnostics["noisy"] == 0 {
+		return p.Progress(), nil
+	}
+	estimate, err := p.Evaluate(estimators.Query{Theta: last})
+	answer := p.Progress()
+	if err == nil && !math.IsNaN(estimate.Loss) && !math.IsInf(estimate.Loss, 0) {
+		answer.Best, answer.Loss = make([]float64, p.dim), estimate.Loss
+		vec.Of(answer.Best).Copy(last)
+	}
+	return answer, err
+}
+
+// Diagnostics implements [solvers.Diagnoser].
 func (a *adaptive) Diagnostics() map[string]float64 {
 	diagnostics := map[string]float64{"scale": a.scale, "noisy": 0}
 	if a.noisy {
