@@ -5,6 +5,7 @@ package catalog
 import (
 	"context"
 	"fmt"
+	"image"
 	"slices"
 	"strings"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/quasigrad/quasigrad/estimators"
 	"github.com/quasigrad/quasigrad/graph"
 	"github.com/quasigrad/quasigrad/internal/picture"
+	"github.com/quasigrad/quasigrad/samplers"
 	"github.com/quasigrad/quasigrad/solvers"
 	"github.com/quasigrad/quasigrad/vec"
 )
@@ -52,6 +54,29 @@ type Task struct {
 	// Metrics and Pictures, which may be nil, judge a result.
 	Metrics  func(context.Context, Outcome) (map[string]float64, error)
 	Pictures func(context.Context, Outcome) ([]picture.Picture, error)
+	// Generate, which may be nil, draws from a trained model.
+	Generate func(context.Context, Outcome, Request) (Generated, error)
+}
+
+// Request says what to draw from a trained model.
+type Request struct {
+	// Count is the number of images, points or characters. Zero leaves it to the model.
+	Count int
+	// Sampler, which is never nil, and Seed give the noise.
+	Sampler samplers.Sampler
+	Seed    uint64
+	// Prompt and Temperature (zero means 1) are for text. They are refused if the result is not text.
+	Prompt      string
+	Temperature float64
+}
+
+// Generated is what a model drew. One of Image, Points and Text is set.
+type Generated struct {
+	Image image.Image
+	// Points has a row for each draw. Columns, which may be nil, names the numbers of a row.
+	Points  [][]float64
+	Columns []string
+	Text    string
 }
 
 // Outcome is a trained model.
