@@ -99,14 +99,17 @@ func (m *minimizer) minimize() error {
 	if err != nil {
 		return failed(err)
 	}
+	defer program.Close()
 	bar := newProgress(m.ErrOrStderr())
 	result, err := quasigrad.Minimize(m.Context(), program, start,
 		append(options, quasigrad.WithCallback(bar.update), quasigrad.WithWarnings(warner(m.Command)))...)
-	bar.close()
-	if program.Close(); result == nil {
+	if bar.close(); result == nil {
 		return err
 	}
 	found := program.Progress()
+	if err == nil {
+		found, err = program.Answer(result.Theta, result.Diagnostics)
+	}
 	if found.NonFinite > 0 {
 		warner(m.Command)(fmt.Sprintf("%d of %d losses were NaN or infinite, and counted as the worst", found.NonFinite, found.Evaluations))
 	}
