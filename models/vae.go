@@ -24,6 +24,10 @@ type VAE struct {
 	Activation func(*gorgonia.Node) *gorgonia.Node // nil means graph.ReLU
 	// MeanImage, if not nil, is subtracted from the encoder's input, and the decoder starts out at it.
 	MeanImage []float64
+	// HeInit starts the weights of the hidden layers and of the posterior's mean uniform on ±√(6/inputs),
+	// as He et al. (2015) do. With the usual ±1/√inputs the signal fades in a deep network, and latent
+	// dimensions fall out of use before it recovers.
+	HeInit bool
 	// Gaussian makes the pixels normal, with one learnt scale, in place of Bernoulli.
 	Gaussian bool
 	// Flow, if not nil, transforms the posterior. The encoder's last hidden layer is its context.
@@ -125,9 +129,17 @@ func (v VAE) hidden(b *graph.Builder, name string, x *gorgonia.Node, widths []in
 		activation = graph.ReLU
 	}
 	for i, width := range widths {
-		x = layers.Dense{Name: fmt.Sprint(name, ".", i), Units: width, Activation: activation}.Apply(b, x)
+		x = activation(v.dense(b, fmt.Sprint(name, ".", i), x, width))
 	}
 	return x
+}
+
+func (v VAE) dense(b *graph.Builder, name string, x *gorgonia.Node, units int) *gorgonia.Node {
+	if v.HeInit && x.Dims() > 0 && units > 0 {
+		inputs := x.Shape()[x.Dims()-1]
+		b.Param(name+".weight", graph.InitUniform(math.Sqrt(6/float64(inputs))), inputs, units)
+	}
+	return layers.Dense{Name: name, Units: units}.Apply(b, x)
 }
 
 // vaePosterior is q(z | x): a Gaussian, then any flow.
@@ -150,7 +162,7 @@ func (v VAE) posterior(b *graph.Builder, x *gorgonia.Node) vaePosterior {
 	h := v.hidden(b, "encoder", x, v.Encoder, 800)
 	return vaePosterior{
 		base: distributions.Normal{
-			Mean:     layers.Dense{Name: "encoder.mean", Units: v.latent()}.Apply(b, h),
+			Mean:     v.dense(b, "encoder.mean", h, v.latent()),
 			LogScale: layers.Dense{Name: "encoder.logScale", Units: v.latent()}.Apply(b, h),
 		},
 		flow: v.Flow, scope: flows.Scope{Builder: b, Name: "encoder.flow", Context: h},

@@ -52,6 +52,7 @@ func defineVAE(flags *pflag.FlagSet) Prepare {
 	flags.StringVar(&f.bound, "bound", "elbo", "elbo, or iwae for the importance-weighted bound over --samples")
 	flags.StringVar(&f.gradient, "gradient", "total", "total, stl (sticking the landing) or dreg (doubly reparameterised)")
 	flags.BoolVar(&f.centre, "mean-image", false, "subtract the mean image from the input, and start the decoder at it")
+	flags.BoolVar(&f.model.HeInit, "he-init", false, "start the weights as He et al. do, which keeps more latent dimensions of a deep network in use")
 	flags.BoolVar(&f.cosine, "cosine", false, "warm the rate up for 200 steps, then lower it to 0 along a cosine")
 	flags.Var(Positive(&f.evalSamples), "eval-samples", "estimate the log-likelihood with this many samples an image")
 	flags.Var(Positive(&f.validation), "validation", "hold out this many training images, and report on them in place of the test set")
