@@ -9,23 +9,20 @@ import (
 	"github.com/quasigrad/quasigrad/graph"
 )
 
-// Distribution is that of standard normal noise after a flow with free parameters.
+// Distribution is that of standard normal noise after a flow with free parameters. It is a [Family]
+// with any flow, and a [DensityFamily] with one that has an inverse.
 type Distribution struct {
 	Name string // of its noise, and the start of its parameters' names; "" means "flow"
+	// Dim is the length of a point. Only Sample and NegativeELBO need it; 0 takes it from the points.
 	Dim  int
 	Flow Flow
 }
 
-func (d Distribution) scope(b *graph.Builder) Scope {
-	if d.Dim < 1 {
-		b.Failf("the flow's dimension is %d; set Distribution.Dim to at least 1", d.Dim)
-	}
-	return Scope{Builder: b, Name: cmp.Or(d.Name, "flow")}
-}
+func (d Distribution) name() string { return cmp.Or(d.Name, "flow") }
 
-func (d Distribution) scopeFor(b *graph.Builder, points *gorgonia.Node) Scope {
-	s := d.scope(b)
-	if s.dimension(points) != d.Dim {
+func (d Distribution) scope(b *graph.Builder, points *gorgonia.Node, fixed bool) Scope {
+	s := Scope{Builder: b, Name: d.name(), Fixed: fixed}
+	if s.dimension(points) != d.Dim && d.Dim != 0 {
 		b.Failf("the flow has dimension %d, and the points have shape %v; their last axis must match it", d.Dim, []int(points.Shape()))
 	}
 	return s
@@ -33,19 +30,27 @@ func (d Distribution) scopeFor(b *graph.Builder, points *gorgonia.Node) Scope {
 
 // Sample returns a reparameterised draw and its log density. Any flow has these.
 func (d Distribution) Sample(b *graph.Builder) (x, logDensity *gorgonia.Node) {
-	return d.Push(b, b.Normal(d.scope(b).Name, []int{d.Dim}))
+	if d.Dim < 1 {
+		b.Failf("the flow's dimension is %d; set Distribution.Dim to at least 1", d.Dim)
+	}
+	return d.Draw(b, b.Normal(d.name(), []int{d.Dim}))
 }
 
-// Push is [Distribution.Sample] for standard normal noise that the caller has, along the last axis.
-func (d Distribution) Push(b *graph.Builder, noise *gorgonia.Node) (x, logDensity *gorgonia.Node) {
-	x, logDet := d.scopeFor(b, noise).Forward(d.Flow, noise)
+// Draw implements [Family]. It also takes many points at once, along the last axis of the noise.
+func (d Distribution) Draw(b *graph.Builder, noise *gorgonia.Node) (x, logDensity *gorgonia.Node) {
+	x, logDet := d.scope(b, noise, false).Forward(d.Flow, noise)
 	return x, graph.Sub(standardLogDensity(noise), logDet)
 }
 
 // LogProb returns the log density at points along the last axis of x. The flow must have an inverse.
 // Its negative mean over a minibatch trains the flow by maximum likelihood.
 func (d Distribution) LogProb(b *graph.Builder, x *gorgonia.Node) *gorgonia.Node {
-	noise, logDet := d.scopeFor(b, x).Inverse(d.Flow, x)
+	return d.LogDensity(b, x, false)
+}
+
+// LogDensity implements [DensityFamily].
+func (d Distribution) LogDensity(b *graph.Builder, x *gorgonia.Node, fixed bool) *gorgonia.Node {
+	noise, logDet := d.scope(b, x, fixed).Inverse(d.Flow, x)
 	return graph.Add(standardLogDensity(noise), logDet)
 }
 

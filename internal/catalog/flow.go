@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -38,7 +39,7 @@ func defineFlow(flags *pflag.FlagSet) Prepare {
 		return &Task{
 			Model: f.Loss, Defaults: Choices{Sampler: "sobol", Samples: 64, Solver: "adagrad", Steps: 4000},
 			Solvers: map[string]solvers.Solver{"adagrad": solvers.AdaGrad{Rate: 0.05}},
-			Metrics: f.metrics, Pictures: f.pictures,
+			Metrics: f.metrics, Pictures: f.pictures, Generate: f.generate,
 		}, nil
 	}
 }
@@ -52,4 +53,10 @@ func (f flowJudge) metrics(ctx context.Context, o Outcome) (map[string]float64, 
 		return nil, fmt.Errorf("the flow's ELBO: %w", err)
 	}
 	return map[string]float64{"elbo": -loss, "kl": f.LogNormalizer() + loss}, nil
+}
+
+func (f flowJudge) generate(ctx context.Context, o Outcome, r Request) (Generated, error) {
+	o.Choices.Seed = r.Seed
+	points, err := f.points(ctx, o, r.Sampler, cmp.Or(r.Count, 1024))
+	return Generated{Points: slices.Collect(slices.Chunk(points, 2)), Columns: []string{"z1", "z2"}}, err
 }

@@ -1,8 +1,12 @@
 package catalog
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"fmt"
+	"image/png"
+	"math"
 
 	"gonum.org/v1/gonum/stat"
 	"gorgonia.org/tensor"
@@ -67,8 +71,27 @@ func (j vaeJudge) pictures(ctx context.Context, o Outcome) (_ []picture.Picture,
 	if err != nil {
 		return nil, err
 	}
-	png, err := picture.Grid(j.images.Height, j.images.Width, imageColumns, shown, rebuilt, drawn)
-	return []picture.Picture{{Name: "vae", Caption: "From the top: held-out images, their reconstructions, and samples from the prior.", PNG: png}}, err
+	grid, err := picture.Grid(j.images.Height, j.images.Width, imageColumns, shown, rebuilt, drawn)
+	return []picture.Picture{{Name: "vae", Caption: "From the top: held-out images, their reconstructions, and samples from the prior.", PNG: grid}}, err
+}
+
+func (j vaeJudge) generate(ctx context.Context, o Outcome, r Request) (Generated, error) {
+	const most = 1 << 14
+	count := cmp.Or(r.Count, 64)
+	if count > most {
+		return Generated{}, fmt.Errorf("%d images are too many for one picture; ask for at most %d", count, most)
+	}
+	o.Choices.Seed = r.Seed
+	drawn, err := floatsOf(j.trained(o).Sample(ctx, r.Sampler, count))
+	if err != nil {
+		return Generated{}, err
+	}
+	encoded, err := picture.Grid(j.images.Height, j.images.Width, int(math.Ceil(math.Sqrt(float64(count)))), drawn)
+	if err != nil {
+		return Generated{}, err
+	}
+	grid, err := png.Decode(bytes.NewReader(encoded))
+	return Generated{Image: grid}, err
 }
 
 // floatsOf returns the elements of the tensor that a call returned, or the call's error.

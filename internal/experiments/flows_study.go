@@ -131,7 +131,7 @@ func (s flowStudy) measureMeans(ctx context.Context, into *flowSeed, seed uint64
 		}
 	}
 	outputs, pushErr := quasigrad.Predict(ctx, func(b *graph.Builder) []*gorgonia.Node {
-		z, _ := s.model.Distribution().Push(b, b.Constant(noise, len(noise)/2, 2))
+		z, _ := s.model.Distribution().Draw(b, b.Constant(noise, len(noise)/2, 2))
 		return []*gorgonia.Node{z}
 	}, into.trained.Params, quasigrad.WithThreads(1))
 	if err = cmp.Or(err, pushErr); err != nil {
