@@ -7,5 +7,7 @@
 // [Minimize] does the same for a Go function. [Loss] and [Predict] evaluate a trained model. For a
 // loop of your own, [Start] takes single steps and [Compile] gives losses and gradients.
 //
+// [WithFolder] keeps a run on disk, [WithResume] carries it on, and [Load] reads it back.
+//
 // All randomness is a pure function of the seed, and results do not depend on the number of threads.
 package quasigrad

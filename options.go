@@ -46,6 +46,7 @@ type settings struct {
 	steps, epochs int
 	callbacks     []func(Progress) error
 	warn          func(string)
+	folderSettings
 
 	sampler samplers.Sampler
 	samples int
@@ -67,7 +68,7 @@ func gather(call string, does scope, options []Option) (*settings, error) {
 	if s.batch > 0 && s.data == nil {
 		return nil, errors.New("a batch size is given, but no data")
 	}
-	return s, nil
+	return s, s.check()
 }
 
 func atLeast[T int | int64](least T, what string, value T) error {

@@ -15,7 +15,7 @@ import (
 //
 // A mistake in the model or the options gives an error and no result. A run that has begun always
 // gives a result, with the last finite parameters, even if it ends with an error: the context's, a
-// callback's, or one that wraps solvers.ErrNotFinite.
+// callback's, its folder's, or one that wraps solvers.ErrNotFinite.
 func Fit(ctx context.Context, model graph.Model, options ...Option) (*Result, error) {
 	t, err := Start(model, options...)
 	if err != nil {
@@ -83,4 +83,6 @@ type Result struct {
 	Warnings          []string
 	// Diagnostics holds the solver's and the estimator's own figures.
 	Diagnostics map[string]float64
+	// Labels are those of [WithLabels].
+	Labels map[string]string
 }

@@ -33,20 +33,42 @@ func (s *settings) trainer(objective estimators.Objective, theta *vec.Vector) (*
 	t := &Trainer{settings: s, objective: &meter{Objective: objective}, theta: theta, fallback: theta.Clone()}
 	t.model, _ = objective.(*Objective)
 	t.progress.trainer = t
-	if err := t.setLimit(traits); err != nil {
-		return nil, err
-	}
-	if err := t.bindEstimator(traits); err != nil {
-		return nil, err
-	}
-	var err error
-	t.run, err = s.solver.Start(solvers.Problem{
-		Theta: theta, Source: t.source, Objective: t.objective, Steps: t.progress.Steps, Threads: s.threads,
-	})
-	if err != nil {
+	if err := t.setUp(traits); err != nil {
+		_ = t.release() // the first error is the one to tell
 		return nil, err
 	}
 	return t, nil
+}
+
+// setUp makes no folder for a new run until the options are known to be sound.
+func (t *Trainer) setUp(traits estimators.Traits) (err error) {
+	if err := t.bindEstimator(traits); err != nil {
+		return err
+	}
+	var saved *savedRun
+	if t.resume {
+		if saved, err = t.openFolder(); err != nil {
+			return err
+		}
+		if saved != nil && t.steps == 0 && t.epochs == 0 {
+			t.steps = saved.Length
+		}
+	}
+	if err := t.setLimit(traits); err != nil {
+		return err
+	}
+	t.run, err = t.solver.Start(solvers.Problem{
+		Theta: t.theta, Source: t.source, Objective: t.objective, Steps: t.progress.Steps, Threads: t.threads,
+	})
+	if err != nil || t.dir == "" {
+		return err
+	}
+	if !t.resume {
+		if _, err := t.openFolder(); err != nil {
+			return err
+		}
+	}
+	return t.keeper.begin(saved)
 }
 
 func (t *Trainer) setLimit(traits estimators.Traits) error {

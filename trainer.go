@@ -34,9 +34,14 @@ type Trainer struct {
 	stop      string
 	converged bool
 	warnings  []string
+
+	keeper *keeper // nil without a folder, and once that is released
+	// finished is true if the solver ended the run, and failed if a step or a save did.
+	finished, failed bool
 }
 
-// Start does all that [Fit] does before its first step.
+// Start does all that [Fit] does before its first step. With [WithFolder], call [Trainer.Close]
+// unless the run is taken to its end.
 func Start(model graph.Model, options ...Option) (*Trainer, error) {
 	s, err := gather("Fit", compiling|training, options)
 	if err != nil {
@@ -57,14 +62,30 @@ func (t *Trainer) Run(ctx context.Context) (*Result, error) {
 	for !t.Done() {
 		if err := ctx.Err(); err != nil {
 			result := t.Result()
-			result.Stop = "interrupted"
+			result.Stop = interrupted
+			if unsaved := t.Close(); unsaved != nil {
+				return result, unsaved
+			}
 			return result, err
 		}
 		if _, err := t.Step(); err != nil {
 			return t.Result(), err
 		}
 	}
-	return t.Result(), nil
+	return t.Result(), t.Close()
+}
+
+const interrupted = "interrupted"
+
+// Close ends a run that has a folder, saves it and releases the folder. Otherwise it does nothing.
+func (t *Trainer) Close() error { return t.close(t.Done()) }
+
+func (t *Trainer) close(review bool) error {
+	if t.keeper == nil {
+		return nil
+	}
+	t.stop = cmp.Or(t.stop, interrupted)
+	return cmp.Or(t.keeper.end(review), t.release())
 }
 
 // Step takes one step and calls the callbacks. A steady step of a compiled model with a first-order
@@ -73,31 +94,56 @@ func (t *Trainer) Step() (Progress, error) {
 	if t.Done() {
 		return t.progress, fmt.Errorf("the run has ended: %s", t.stop)
 	}
+	err := t.step()
+	if t.Done() {
+		if unsaved := t.close(err == nil); err == nil {
+			err = unsaved
+		} else if unsaved != nil && !t.failed {
+			err = fmt.Errorf("%w; %w", err, unsaved)
+		}
+	}
+	return t.progress, err
+}
+
+func (t *Trainer) step() error {
 	began := time.Now()
 	t.keepFallback()
 	report, err := t.run.Step(samplers.Key{Seed: t.seed, Step: uint64(t.progress.Step)})
 	if t.progress.Cost = t.objective.cost; err != nil {
-		return t.progress, t.fail(err)
+		return t.fail(err)
 	}
 	took := time.Since(began)
 	t.times.add(took)
 	t.progress.Step++
 	t.progress.Loss, t.progress.Elapsed = report.Loss, t.progress.Elapsed+took
-	if t.stop, t.converged = report.Stop, report.Converged; !t.Done() && t.progress.Step >= t.limit {
-		t.stop = fmt.Sprintf("reached the limit of %d steps", t.limit)
-	}
+	t.stop, t.converged = report.Stop, report.Converged
+	// A solver that gives up at the cap of a run with no length would go on in a longer one.
+	t.finished = t.Done() && (t.converged || t.progress.Steps > 0 || t.progress.Step < t.limit)
+	t.stopAtLimit()
 	if t.Done() && !t.theta.Finite() {
-		return t.progress, t.fail(fmt.Errorf("the last update is %w", solvers.ErrNotFinite))
+		return t.fail(fmt.Errorf("the last update is %w", solvers.ErrNotFinite))
+	}
+	if t.keeper != nil {
+		if err := t.keeper.record(began.Add(took)); err != nil {
+			t.stop, t.converged, t.failed = err.Error(), false, true
+			return err
+		}
 	}
 	for _, callback := range t.callbacks {
 		if err := callback(t.progress); errors.Is(err, ErrStop) {
 			t.stop = cmp.Or(t.stop, ErrStop.Error())
 		} else if err != nil {
 			t.stop, t.converged = err.Error(), false
-			return t.progress, err
+			return err
 		}
 	}
-	return t.progress, nil
+	return nil
+}
+
+func (t *Trainer) stopAtLimit() {
+	if !t.Done() && t.progress.Step >= t.limit {
+		t.stop = fmt.Sprintf("reached the limit of %d steps", t.limit)
+	}
 }
 
 // keepFallback copies θ often enough to lose little, and rarely enough to cost nothing.
@@ -119,7 +165,7 @@ func (t *Trainer) fail(err error) error {
 		t.theta.Copy(t.fallback)
 	}
 	err = fmt.Errorf("step %d: %w", t.progress.Step+1, err)
-	t.stop, t.converged = err.Error(), false
+	t.stop, t.converged, t.failed = err.Error(), false, true
 	return err
 }
 
@@ -128,7 +174,7 @@ func (t *Trainer) Result() *Result {
 	r := &Result{
 		Theta: t.theta.Clone(), Loss: t.progress.Loss, Steps: t.progress.Step, Converged: t.converged, Stop: t.stop,
 		Cost: t.progress.Cost, Elapsed: t.progress.Elapsed, StepTime: t.times.median(),
-		Warnings: slices.Clone(t.warnings), Diagnostics: map[string]float64{},
+		Warnings: slices.Clone(t.warnings), Diagnostics: map[string]float64{}, Labels: maps.Clone(t.labels),
 	}
 	if r.Steps == 0 {
 		r.Loss = math.NaN()

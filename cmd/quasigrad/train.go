@@ -1,9 +1,13 @@
 package main
 
 import (
+	"cmp"
+	"context"
+	"errors"
 	"io"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -12,6 +16,7 @@ import (
 
 	"github.com/quasigrad/quasigrad"
 	"github.com/quasigrad/quasigrad/internal/catalog"
+	page "github.com/quasigrad/quasigrad/internal/report"
 	"github.com/quasigrad/quasigrad/samplers"
 )
 
@@ -19,18 +24,23 @@ func init() { commands = append(commands, trainCommand) }
 
 func trainCommand() *cobra.Command {
 	return perModel("train", "Train a built-in model", func(m *modelCommand) {
-		flags, c := m.Flags(), &m.choices
-		flags.StringVar(&c.Sampler, "sampler", "", strings.Join(samplers.Names(), ", "))
-		flags.Var(catalog.Positive(&c.Samples), "samples", "points for each estimate; an antithetic pair is 2")
-		flags.StringVar(&c.Estimator, "estimator", "", strings.Join(catalog.Estimators, ", "))
-		flags.StringVar(&c.Telescope, "telescope", "", strings.Join(catalog.Telescopes, ", "))
-		flags.StringVar(&c.Solver, "solver", "", strings.Join(catalog.Solvers(), ", "))
-		flags.Var(catalog.Amount(&c.Rate), "rate", "learning rate")
-		flags.Var(catalog.Positive(&c.Steps), "steps", "most steps of the run")
-		flags.Var(catalog.Positive(&c.Epochs), "epochs", "most passes through the data")
+		addTrainingFlags(m)
+		folder := addFolderFlags(m.Flags())
 		addJSONFlag(m.Command)
-		m.RunE = func(*cobra.Command, []string) error { return train(m) }
+		m.RunE = func(*cobra.Command, []string) error { return train(m, folder) }
 	})
+}
+
+func addTrainingFlags(m *modelCommand) {
+	flags, c := m.Flags(), &m.choices
+	flags.StringVar(&c.Sampler, "sampler", "", strings.Join(samplers.Names(), ", "))
+	flags.Var(catalog.Positive(&c.Samples), "samples", "points for each estimate; an antithetic pair is 2")
+	flags.StringVar(&c.Estimator, "estimator", "", strings.Join(catalog.Estimators, ", "))
+	flags.StringVar(&c.Telescope, "telescope", "", strings.Join(catalog.Telescopes, ", "))
+	flags.StringVar(&c.Solver, "solver", "", strings.Join(catalog.Solvers(), ", "))
+	flags.Var(catalog.Amount(&c.Rate), "rate", "learning rate")
+	flags.Var(catalog.Positive(&c.Steps), "steps", "most steps of the run")
+	flags.Var(catalog.Positive(&c.Epochs), "epochs", "most passes through the data")
 }
 
 type trainReport struct {
@@ -48,47 +58,60 @@ type trainReport struct {
 	Pictures    []string          `json:"pictures"`
 }
 
-func train(m *modelCommand) error {
+func train(m *modelCommand, folder *folderFlags) error {
 	ctx := m.Context()
+	options, err := folder.options(m)
+	if err != nil {
+		return err
+	}
+	defer folder.reserve()()
 	task, err := m.prepare(ctx, m.choices)
 	if err != nil {
 		return err
 	}
 	bar := newProgress(m.ErrOrStderr())
-	outcome, err := task.Train(ctx, m.choices, quasigrad.WithCallback(bar.update), quasigrad.WithWarnings(warner(m.Command)))
+	var found quasigrad.Review
+	review := func(result *quasigrad.Result) (_ quasigrad.Review, err error) {
+		bar.close()
+		found, err = task.Review(ctx, catalog.Outcome{Result: result, Choices: task.Resolve(m.choices)})
+		return found, err
+	}
+	if folder.dir != "" {
+		options = append(options, quasigrad.WithReview(review))
+	}
+	outcome, err := task.Train(ctx, m.choices, append(options, quasigrad.WithCallback(bar.update), quasigrad.WithWarnings(warner(m.Command)))...)
 	if bar.close(); outcome.Result == nil {
-		return err
-	} else if err != nil {
+		return inFlags(err)
+	}
+	if err == nil && folder.dir == "" {
+		_, err = review(outcome.Result)
+	}
+	switch {
+	case errors.Is(err, context.Canceled) && folder.dir != "":
+		line(m.ErrOrStderr(), "saved step %d in %s; --resume carries it on", outcome.Steps, folder.dir)
+	case err != nil && ctx.Err() != nil && folder.dir != "":
+		warner(m.Command)(err.Error()) // the exit's own message is only "interrupted"
+		return failed(err)
+	case err != nil:
 		return failed(err)
 	}
 	r := trainReport{
 		Model: m.entry.Name, Steps: outcome.Steps, Seconds: number(outcome.Elapsed.Seconds()),
 		StepMS: number(outcome.StepTime) / number(time.Millisecond), Loss: number(outcome.Loss),
 		Converged: outcome.Converged, Stop: outcome.Stop, Cost: number(outcome.Cost),
-		Metrics: map[string]number{}, Diagnostics: numbers(outcome.Diagnostics), Pictures: []string{},
+		Metrics: numbers(found.Metrics), Diagnostics: numbers(outcome.Diagnostics), Out: folder.dir, Pictures: []string{},
 	}
-	if task.Metrics != nil {
-		metrics, err := task.Metrics(ctx, outcome)
-		if err != nil {
-			return failed(err)
-		}
-		r.Metrics = numbers(metrics)
-	}
-	if task.Pictures != nil {
-		pictures, err := task.Pictures(ctx, outcome)
-		if err != nil {
-			return failed(err)
-		}
-		for _, p := range pictures {
-			path := "quasigrad-" + p.Name + ".png"
+	for _, p := range found.Pictures {
+		path := filepath.Join(folder.dir, "quasigrad-"+p.Name+".png")
+		if folder.dir == "" {
 			if err := os.WriteFile(path, p.PNG, 0o666); err != nil {
 				warner(m.Command)("the picture was not saved: " + err.Error())
-			} else {
-				r.Pictures = append(r.Pictures, path)
+				continue
 			}
 		}
+		r.Pictures = append(r.Pictures, path)
 	}
-	return show(m.Command, r)
+	return cmp.Or(show(m.Command, r), err)
 }
 
 func (r trainReport) text(w io.Writer) {
@@ -98,5 +121,8 @@ func (r trainReport) text(w io.Writer) {
 	}
 	for _, path := range r.Pictures {
 		line(w, "wrote %s", path)
+	}
+	if r.Out != "" {
+		line(w, "wrote %s", filepath.Join(r.Out, page.Name))
 	}
 }

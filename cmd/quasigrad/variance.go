@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/quasigrad/quasigrad"
 	"github.com/quasigrad/quasigrad/estimators"
 	"github.com/quasigrad/quasigrad/internal/catalog"
 	"github.com/quasigrad/quasigrad/internal/variance"
@@ -22,6 +24,7 @@ type varianceStudy struct {
 	samplers []string
 	samples  []int
 	repeats  *int
+	from     string
 }
 
 func varianceCommand() *cobra.Command {
@@ -31,6 +34,7 @@ func varianceCommand() *cobra.Command {
 		flags.IntSliceVar(&v.samples, "samples", []int{2, 8}, "sample counts")
 		flags.StringVar(&m.choices.Estimator, "estimator", "", strings.Join(catalog.Estimators, ", "))
 		v.repeats = catalog.Count(flags, "repeats", 100, "estimates for each row")
+		flags.StringVar(&v.from, "from", "", "measure at the parameters of this run, with its options (default: at the start values)")
 		addJSONFlag(m.Command)
 		m.RunE = func(*cobra.Command, []string) error { return v.measure() }
 	})
@@ -47,8 +51,30 @@ type varianceReport struct {
 	Rows []varianceRow `json:"rows"`
 }
 
+// trained returns the result of the run that --from names, if any, and the choices that rebuild its model.
+func (v *varianceStudy) trained() (*quasigrad.Result, catalog.Choices, error) {
+	if !v.Flags().Changed("from") {
+		return nil, v.choices, nil
+	}
+	result, err := quasigrad.Load(v.from)
+	if err != nil {
+		return nil, v.choices, err
+	}
+	err = v.recall(v.from, result.Labels, func(flag string) bool {
+		return v.own.Lookup(flag) != nil || flag == "data" || (flag == "batch" || flag == "dtype") && !v.Flags().Changed(flag)
+	})
+	// The run's seed made its data, where that is generated. This command's own makes the noise.
+	choices := v.choices
+	choices.Seed, _ = strconv.ParseUint(result.Labels["--seed"], 10, 64)
+	return result, choices, err
+}
+
 func (v *varianceStudy) measure() error {
-	task, err := v.prepare(v.Context(), v.choices)
+	trained, choices, err := v.trained()
+	if err != nil {
+		return err
+	}
+	task, err := v.prepare(v.Context(), choices)
 	if err != nil {
 		return err
 	}
@@ -58,6 +84,12 @@ func (v *varianceStudy) measure() error {
 	objective, theta, err := task.Compile(c)
 	if err != nil {
 		return err
+	}
+	if trained != nil {
+		if trained.Theta.Len() != theta.Len() {
+			return fmt.Errorf("the run in %s has %d parameters, and with this data the model has %d; give the run's data", v.from, trained.Theta.Len(), theta.Len())
+		}
+		theta.Copy(trained.Theta)
 	}
 	// Every row is checked before the first is measured.
 	var r varianceReport

@@ -145,6 +145,23 @@ func (t *Task) Train(ctx context.Context, choices Choices, more ...quasigrad.Opt
 	return outcome, err
 }
 
+// Review returns the task's metrics and pictures of a result.
+func (t *Task) Review(ctx context.Context, o Outcome) (review quasigrad.Review, err error) {
+	if t.Metrics != nil {
+		if review.Metrics, err = t.Metrics(ctx, o); err != nil {
+			return review, err
+		}
+	}
+	if t.Pictures == nil {
+		return review, nil
+	}
+	pictures, err := t.Pictures(ctx, o)
+	for _, p := range pictures {
+		review.Pictures = append(review.Pictures, quasigrad.Picture(p))
+	}
+	return review, err
+}
+
 // Compile returns the task's objective and start values, for resolved choices.
 func (t *Task) Compile(c Choices) (estimators.Objective, *vec.Vector, error) {
 	options, err := t.CompileOptions(c)

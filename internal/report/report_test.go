@@ -45,3 +45,15 @@ func TestAwkwardValuesAreDrawn(t *testing.T) {
 	}
 	require.NotContains(t, render(t, Page{Charts: []Chart{{}}}), "<svg")
 }
+
+func TestACurveKeepsMeansOfEqualSpans(t *testing.T) {
+	curve := NewCurve(nil)
+	for step := 1; step <= 4000; step++ {
+		curve.Add(step, float64(step)/10, float64(step))
+	}
+	byTime := curve.Charts()[1].Series[0]
+	require.Len(t, byTime.Y, 500)
+	for i, mean := range byTime.Y {
+		require.Equal(t, []float64{float64(8*i+8) / 10, float64(8*i) + 4.5}, []float64{byTime.X[i], mean})
+	}
+}
