@@ -25,9 +25,6 @@ import (
 	"github.com/quasigrad/quasigrad/solvers"
 )
 
-// ErrImproper is wrapped by the error about a posterior whose mass is not finite.
-var ErrImproper = errors.New("the posterior seems to be improper")
-
 // The streams of the stages of a fit, apart from the solver's.
 const (
 	startStream = 0x62617965<<32 + iota
@@ -130,9 +127,9 @@ func (f *fit) optimise(ctx context.Context, w frame) (*approximation, error) {
 	if q.result == nil || ctx.Err() != nil {
 		return nil, err
 	}
-	if err != nil || !q.result.Converged {
-		if escaped := q.escaped(ctx); escaped != nil {
-			return nil, escaped
+	if !q.result.Converged {
+		if improper := q.improper(ctx); improper != nil {
+			return nil, improper
 		}
 	}
 	if errors.Is(err, solvers.ErrNotFinite) {
@@ -157,27 +154,9 @@ func (f *fit) method(parameters int) (estimators.Estimator, solvers.Solver) {
 		// A thousandth of a nat for each parameter is an error of about 0.04 sd, before the correction.
 		solver = solvers.LBFGS{Tolerance: f.slack * 1e-3 * float64(max(parameters, 5))}
 	default:
-		solver = solvers.Adam{Rate: 0.01, AutoStop: true}
+		solver = solvers.AdaGrad{Rate: 0.2, AutoStop: true}
 	}
 	return estimator, solver
-}
-
-// escaped returns an error if a fit that did not converge has spread or moved out of all proportion.
-func (q *approximation) escaped(ctx context.Context) error {
-	_, spread, err := q.spread(ctx)
-	if err != nil {
-		return err
-	}
-	worst, furthest := -1, 1e4
-	for i, scale := range q.frame.scale {
-		if growth := spread.scale[i] / max(scale, 1); !(growth <= furthest) && finite(furthest) {
-			worst, furthest = i, growth
-		}
-	}
-	if worst < 0 {
-		return nil
-	}
-	return fmt.Errorf("%w: the ELBO keeps rising as %q spreads without bound; give it a proper prior, or check that the data identify it", ErrImproper, q.owner(worst))
 }
 
 // mapRows applies a function of the fitted family to each row.

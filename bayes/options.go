@@ -22,7 +22,7 @@ type Options struct {
 	StickTheLanding bool
 
 	// Estimator and Solver minimise the negated ELBO. Nil means the pathwise estimator on Sobol' points,
-	// and [solvers.LBFGS], or [solvers.Adam] where no line search is possible.
+	// and [solvers.LBFGS], or [solvers.AdaGrad] where no line search is possible.
 	Estimator estimators.Estimator
 	Solver    solvers.Solver
 	// Steps is the most steps that the solver takes; 0 means 5,000.
