@@ -60,7 +60,8 @@ type Telescope struct {
 	// TuneEvery is the work between tunings, in evaluations of the last level (the paper's K); 0 means 5.
 	TuneEvery float64
 	// MaxBackoff limits how much rarer tuning grows. The gap doubles, up to this factor, whenever a
-	// tuning gains less than a fifth in efficiency. 0 means 32, and 1 is the paper's even pace.
+	// tuning gains less than a fifth in efficiency. A tuning comes early after 20 gradients in a row
+	// with a thousandth of the tuned squared length. 0 means 32, and 1 is the paper's even pace throughout.
 	MaxBackoff float64
 	// Decay is the weight of the past in the moving averages (the paper's α); 0 means 0.9.
 	Decay float64

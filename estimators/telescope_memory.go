@@ -19,6 +19,7 @@ const (
 	memoryBackoff          // the factor on TuneEvery
 	memoryTunings          // how many there were
 	memoryOverflows        // how many times a level overflowed
+	memoryFaint            // how many steps in a row had a far shorter gradient than the tunings saw
 	memoryScalars
 )
 

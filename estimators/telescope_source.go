@@ -68,6 +68,8 @@ func (s *telescopeSource) Estimate(r Request) (Estimate, error) {
 	estimate, err := s.answer(r, true)
 	if err != nil {
 		copy(s.next.all, s.now.all)
+	} else if s.settings.Q == nil && s.settings.MaxBackoff > 1 {
+		s.hasten(r.Gradient.Dot(r.Gradient))
 	}
 	return estimate, err
 }

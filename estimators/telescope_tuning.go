@@ -121,6 +121,18 @@ func (s *telescopeSource) schedule(plan telescope.Plan) {
 	scalars[memoryWait] = scalars[memoryBackoff] * s.settings.TuneEvery * s.levels.Cost(s.levels.Count-1)
 }
 
+// hasten brings the next tuning forward once the estimates are far shorter than those that the plan was
+// made for. Such a plan hardly ever draws a fine level, so the run would sit at a coarse one's optimum.
+func (s *telescopeSource) hasten(length float64) {
+	const faint, patience = 1e-3, 20
+	scalars := s.next.scalars
+	if scalars[memoryFaint]++; length >= faint*s.next.scale() {
+		scalars[memoryFaint] = 0
+	} else if scalars[memoryFaint] >= patience {
+		scalars[memoryFaint], scalars[memoryWait] = 0, 0
+	}
+}
+
 // rememberAll records the weighted loss of each outcome of the plan, as far as the levels' are known.
 func (s *telescopeSource) rememberAll(plan telescope.Plan, losses map[int]float64) {
 	clear(s.next.chances)
