@@ -59,8 +59,8 @@ func (m LanguageModel) Loss(b *graph.Builder) *gorgonia.Node {
 // Continue returns a vector of that many bytes, drawn one after another to follow the prompt. A
 // temperature below 1 favours the likelier bytes. An empty prompt is a line break.
 func (m LanguageModel) Continue(b *graph.Builder, prompt []byte, length int, temperature float64) *gorgonia.Node {
-	if length < 1 || !(temperature > 0) {
-		b.Failf("a text needs a length and a temperature above 0, and has %d and %v", length, temperature)
+	if length < 1 || length > mostHorizon || !(temperature > 0) {
+		b.Failf("a text has a length from 1 to %d and a temperature above 0, not %d and %v", mostHorizon, length, temperature)
 	}
 	if len(prompt) == 0 {
 		prompt = []byte{'\n'}
@@ -82,7 +82,7 @@ func (m LanguageModel) Continue(b *graph.Builder, prompt []byte, length int, tem
 		Inputs: []*gorgonia.Node{b.Constant(given), b.Uniform("bytes", []int{steps})},
 		Body: func(_ *gorgonia.Node, state, inputs []*gorgonia.Node) (next, outputs []*gorgonia.Node) {
 			next, logits := m.step(b, state, graph.Where(graph.Less(inputs[0], b.Scalar(0)), state[2], inputs[0]))
-			cdf := graph.MatMul(graph.Softmax(graph.Scale(logits, 1/temperature), -1), sums)
+			cdf := graph.MatMul(graph.Softmax(graph.Scale(logits, min(1/temperature, 1e20)), -1), sums)
 			c := graph.Sum(graph.Less(cdf, graph.Mul(inputs[1], graph.Max(cdf))))
 			return append(next, c), []*gorgonia.Node{c}
 		},

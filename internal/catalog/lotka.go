@@ -69,7 +69,8 @@ func (l *lotkaFlags) prepare(choices Choices, warnings io.Writer) (_ *Task, err 
 	m.Horizon = *l.horizon
 	task := &Task{
 		Model: m.Loss, Defaults: Choices{Sampler: "sobol", Samples: 64, Steps: 2000},
-		Solvers: map[string]solvers.Solver{"adam": solvers.Adam{Rate: 0.01}, "sgd": solvers.SGD{Rate: 0.001}},
+		// The gradient shrinks a thousandfold, so Adam must forget its first sizes quickly.
+		Solvers: map[string]solvers.Solver{"adam": solvers.Adam{Rate: 0.01, Beta2: 0.99}, "sgd": solvers.SGD{Rate: 5.5e-5}},
 		Metrics: m.metrics, Pictures: m.pictures,
 	}
 	return task, l.levels.apply(task, choices, m.Levels())

@@ -1,13 +1,17 @@
 package catalog
 
 import (
+	"cmp"
 	"context"
 	"math"
+	"strings"
 
 	"github.com/spf13/pflag"
+	"gorgonia.org/gorgonia"
 
 	"github.com/quasigrad/quasigrad"
 	"github.com/quasigrad/quasigrad/datasets"
+	"github.com/quasigrad/quasigrad/graph"
 	"github.com/quasigrad/quasigrad/models"
 	"github.com/quasigrad/quasigrad/solvers"
 )
@@ -49,8 +53,21 @@ func prepareLSTM(ctx context.Context, m models.LanguageModel, levels *levelFlags
 			loss, err := quasigrad.Loss(ctx, unpenalised.Loss, o.Params, o.Evaluation(quasigrad.WithData(valid))...)
 			return map[string]float64{"valid_bpc": loss / math.Ln2}, err
 		},
+		Generate: func(ctx context.Context, o Outcome, r Request) (Generated, error) { return continueText(ctx, m, o, r) },
 	}
 	return task, levels.apply(task, choices, m.Levels())
+}
+
+// continueText returns the prompt, and the bytes that the model draws to follow it.
+func continueText(ctx context.Context, m models.LanguageModel, o Outcome, r Request) (Generated, error) {
+	drawn, err := predictElements(ctx, o, func(b *graph.Builder) *gorgonia.Node {
+		return m.Continue(b, []byte(r.Prompt), cmp.Or(r.Count, 500), cmp.Or(r.Temperature, 1))
+	}, quasigrad.WithSeed(r.Seed), quasigrad.WithNoise(r.Sampler, 1))
+	text := []byte(r.Prompt)
+	for _, c := range drawn {
+		text = append(text, byte(c))
+	}
+	return Generated{Text: strings.ToValidUTF8(string(text), "\uFFFD")}, err
 }
 
 // readText reads the file, or the Opticks if there is none.
