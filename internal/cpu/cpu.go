@@ -2,6 +2,7 @@
 package cpu
 
 import (
+	"cmp"
 	"unsafe"
 
 	"gorgonia.org/tensor"
@@ -17,7 +18,7 @@ import (
 
 // Compile compiles a function. Its results do not depend on the number of threads.
 func Compile(f *ir.Func, options backend.Options) (backend.Program, error) {
-	if err := simd.Err(); err != nil {
+	if err := cmp.Or(simd.Err(), lanes.Err()); err != nil {
 		return nil, err
 	}
 	p, err := plan.New(f, options)
