@@ -1,7 +1,6 @@
 package catalog
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -100,6 +99,11 @@ func (l *lotkaFlags) read(path string, warnings io.Writer) (m lotka, err error) 
 			return m, err
 		}
 	}
+	ordered := func(column []float64) bool { return slices.IsSorted(column) && !slices.ContainsFunc(column, math.IsNaN) }
+	if i := slices.IndexFunc(columns[:], ordered); i > 0 && l.columns == nil {
+		columns[0], columns[i], m.names[0], m.names[i] = columns[i], columns[0], m.names[i], m.names[0]
+		warn(fmt.Sprintf("%q was taken as the time, since it is in order; --columns sets the order", m.names[0]))
+	}
 	if row := slices.IndexFunc(columns[0], math.IsNaN); row >= 0 {
 		return m, fmt.Errorf("line %d has no time in the column %q; fill it in, or delete the line", table.Line(row), m.names[0])
 	}
@@ -113,7 +117,7 @@ func (l *lotkaFlags) read(path string, warnings io.Writer) (m lotka, err error) 
 	if err != nil {
 		return m, fmt.Errorf("with %q as --columns TIME,PREY,PREDATORS: %w", m.names, err)
 	}
-	m.Noise = cmp.Or(l.noise, m.Noise)
+	m.Noise = l.noise
 	return m, nil
 }
 

@@ -82,19 +82,20 @@ func TestLSTMGeneratesTextFromItsPromptAndSeed(t *testing.T) {
 
 const cycleTable = "year,hare,lynx\n0,30,4\n1,47,5\n2,68,9\n3,77,25\n4,45,48\n5,20,42\n6,13,27\n7,13,16\n8,16,9\n9,24,6\n"
 
-func TestLotkaVolterraReadsTablesInEitherOrder(t *testing.T) {
+func TestLotkaVolterraReadsTablesInAnyOrder(t *testing.T) {
 	_, want, warnings, err := trainLevelled(t, "lotka-volterra", Choices{Data: savedAs(t, cycleTable)})
 	require.NoError(t, err)
 	require.Empty(t, warnings)
 	var swapped string
 	for line := range strings.FieldsSeq(cycleTable) {
 		cells := strings.Split(line, ",")
-		swapped += strings.Join([]string{"site", cells[0], cells[2], cells[1]}, ";") + "\r\n"
+		swapped += strings.Join([]string{"site", cells[1], cells[2], cells[0]}, ";") + "\r\n"
 	}
 	_, got, warnings, err := trainLevelled(t, "lotka-volterra", Choices{Data: savedAs(t, swapped)})
 	require.NoError(t, err)
 	require.Equal(t, want, got)
 	require.Contains(t, warnings, `"hare" was taken as the prey`)
+	require.Contains(t, warnings, `"year" was taken as the time`)
 }
 
 func TestLevelledModelsRefuseMistakes(t *testing.T) {

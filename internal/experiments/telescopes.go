@@ -142,18 +142,17 @@ func middleAndRange(format string, figures []float64) string {
 	return fmt.Sprintf(format+" ("+format+" to "+format+")", middle(figures), slices.Min(figures), slices.Max(figures))
 }
 
-// costPicture plots each method's median loss against its cost, in a band of the seeds' range.
+// costPicture plots each method's median loss against its cost.
 func costPicture(name string, chart picture.Chart, methods []levelMethod, traces []seedTraces) (picture.Picture, error) {
 	chart.X, chart.LogX = "inner steps evaluated", true
 	for m, method := range methods {
 		series := picture.Series{Name: method.name}
 		for i := range traces[m][0].costs {
-			losses := traces[m].lossesAt(i)
 			series.X = append(series.X, middle(traces[m].each(func(t costTrace) float64 { return t.costs[i] })))
-			series.Low, series.Y, series.High = append(series.Low, slices.Min(losses)), append(series.Y, middle(losses)), append(series.High, slices.Max(losses))
+			series.Y = append(series.Y, middle(traces[m].lossesAt(i)))
 		}
 		chart.Series = append(chart.Series, series)
 	}
 	png, err := picture.Charts(1, chart)
-	return picture.Picture{Name: name, Caption: chart.Title + ": the median and the range over the seeds, at full accuracy.", PNG: png}, err
+	return picture.Picture{Name: name, Caption: chart.Title + ": the median over the seeds, at full accuracy.", PNG: png}, err
 }

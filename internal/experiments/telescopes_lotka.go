@@ -69,7 +69,7 @@ func lotkaStudy(ctx context.Context, s Settings, findings *Findings) error {
 	reportLotka(findings, methods, traces)
 	chart, err := costPicture("telescopes-lotka-volterra", picture.Chart{
 		Title: "Lotka-Volterra", Y: "nats short of the un-truncated ELBO", YMin: -0.5, YMax: 10,
-	}, methods, traces)
+	}, methods[:len(methods)-2], traces) // the last two lie on the single sample's curve
 	findings.Pictures = append(findings.Pictures, chart)
 	return err
 }
