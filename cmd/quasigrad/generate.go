@@ -101,7 +101,7 @@ func (g *generation) generate(dir string) (err error) {
 func (g *generation) task(dir string, labels map[string]string) (*catalog.Task, catalog.Choices, error) {
 	var m *modelCommand
 	perModel("train", "", func(candidate *modelCommand) {
-		if addTrainingFlags(candidate); candidate.entry.Name == labels[modelLabel] {
+		if addTrainingFlags(candidate.Flags(), &candidate.choices); candidate.entry.Name == labels[modelLabel] {
 			m = candidate
 		}
 	})

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/quasigrad/quasigrad"
 	"github.com/quasigrad/quasigrad/internal/catalog"
@@ -24,15 +25,14 @@ func init() { commands = append(commands, trainCommand) }
 
 func trainCommand() *cobra.Command {
 	return perModel("train", "Train a built-in model", func(m *modelCommand) {
-		addTrainingFlags(m)
+		addTrainingFlags(m.Flags(), &m.choices)
 		folder := addFolderFlags(m.Flags())
 		addJSONFlag(m.Command)
 		m.RunE = func(*cobra.Command, []string) error { return train(m, folder) }
 	})
 }
 
-func addTrainingFlags(m *modelCommand) {
-	flags, c := m.Flags(), &m.choices
+func addTrainingFlags(flags *pflag.FlagSet, c *catalog.Choices) {
 	flags.StringVar(&c.Sampler, "sampler", "", strings.Join(samplers.Names(), ", "))
 	flags.Var(catalog.Positive(&c.Samples), "samples", "points for each estimate; an antithetic pair is 2")
 	flags.StringVar(&c.Estimator, "estimator", "", strings.Join(catalog.Estimators, ", "))

@@ -14,6 +14,10 @@ import (
 type ANISStudy struct {
 	Seeds int // 0 means 3; each has its own data
 	Steps int // of the runs with one row a step; 0 means 6,000
+
+	FirstSeed uint64
+	Threads   int
+	Log       func(format string, args ...any)
 }
 
 // CostCurves are the runs of one method on one model.
@@ -64,20 +68,19 @@ func anisMethods() []anisMethod {
 func (s ANISStudy) Run(ctx context.Context) ([]CostCurves, error) {
 	var all []CostCurves
 	for _, method := range anisMethods() {
-		curves := CostCurves{Model: method.model, Method: method.name}
-		for seed := range cmp.Or(s.Seeds, 3) {
-			if err := s.train(ctx, &curves, method, uint64(seed)); err != nil {
-				return nil, err
-			}
+		s.Log("%s: %s", method.model, method.name)
+		curves := CostCurves{Model: method.model, Method: method.name, CostRatios: make([][]float64, cmp.Or(s.Seeds, 3))}
+		if err := eachRun(s.Threads, len(curves.CostRatios), func(i int) error { return s.train(ctx, &curves, method, i) }); err != nil {
+			return nil, err
 		}
 		all = append(all, curves)
 	}
 	return all, nil
 }
 
-// train adds one seed's run to the curves.
-func (s ANISStudy) train(ctx context.Context, curves *CostCurves, method anisMethod, seed uint64) error {
-	batch := 1
+// train fills in the curves' run number i.
+func (s ANISStudy) train(ctx context.Context, curves *CostCurves, method anisMethod, i int) error {
+	seed, batch := s.FirstSeed+uint64(i), 1
 	if method.solver == nil {
 		batch = 0
 	}
@@ -92,10 +95,11 @@ func (s ANISStudy) train(ctx context.Context, curves *CostCurves, method anisMet
 	if method.solver != nil {
 		task.Solver, task.Steps = method.solver, cmp.Or(s.Steps, 6000)
 	}
-	var ratios []float64
-	curves.Steps, err = traceFuncTask(ctx, task, task.Steps, func(metrics map[string]float64) {
-		ratios = append(ratios, metrics["cost_ratio"])
+	steps, err := traceFuncTask(ctx, task, task.Steps, func(metrics map[string]float64) {
+		curves.CostRatios[i] = append(curves.CostRatios[i], metrics["cost_ratio"])
 	}, quasigrad.WithSolver(task.Solver), quasigrad.WithSeed(seed), quasigrad.WithThreads(1)) // one row is too little to share out
-	curves.CostRatios = append(curves.CostRatios, ratios)
+	if i == 0 {
+		curves.Steps = steps
+	}
 	return err
 }

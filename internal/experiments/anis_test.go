@@ -8,23 +8,21 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestANISStudyLowersTheCostWithEveryMethod(t *testing.T) {
-	all, err := ANISStudy{Seeds: 1, Steps: 300}.Run(t.Context())
+func TestANISLowersTheCostButIsNotGoodAfterAFewSteps(t *testing.T) {
+	findings, err := runANIS(t.Context(), Settings{Smoke: true, Log: t.Logf})
 	require.NoError(t, err)
-	require.Len(t, all, 10)
-	for _, curves := range all {
-		require.Len(t, curves.CostRatios[0], len(curves.Steps))
-		assert.Less(t, curves.Final()[0], curves.CostRatios[0][0], "%s on %s", curves.Method, curves.Model)
+	requireHeld(t, findings, "good estimates", false)
+	require.Len(t, findings.Pictures, 2)
+	require.Len(t, findings.Tables[0].Rows, 10)
+	for _, row := range findings.Tables[0].Rows {
+		var early, late float64
+		_, err := fmt.Sscanf(row[3]+" "+row[4], "%f ± %f %f", &early, &late, &late)
+		require.NoError(t, err)
+		assert.Less(t, late, early, row)
 	}
 }
 
-func BenchmarkANISStudy(b *testing.B) {
-	for b.Loop() {
-		all, err := ANISStudy{}.Run(b.Context())
-		require.NoError(b, err)
-		fmt.Println("\n| model | method | cost ratio of each seed |")
-		for _, curves := range all {
-			fmt.Printf("| %s | %s | %.4f |\n", curves.Model, curves.Method, curves.Final())
-		}
-	}
+func TestALowerCostMustExceedTheNoise(t *testing.T) {
+	require.True(t, lowerCost("", "", []float64{1, 2, 3}, []float64{2, 3.1, 4}).Held)
+	require.False(t, lowerCost("", "", []float64{1, 2, 3}, []float64{4, 1, 5}).Held)
 }

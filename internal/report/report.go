@@ -19,10 +19,11 @@ type Page struct {
 	Title, Summary string
 	Warnings       []string
 	// Figures are the headline numbers.
-	Figures  []Fact
-	Charts   []Chart
-	Tables   []Table
-	Pictures []Picture
+	Figures []Fact
+	Charts  []Chart
+	// Prose is tables of sentences, which wrap. Tables are of numbers, and scroll.
+	Prose, Tables []Table
+	Pictures      []Picture
 	// Lists come last: the options, for instance.
 	Lists []List
 }

@@ -1,0 +1,214 @@
+// Package compare answers "which estimator and solver should I use on my model?".
+//
+// A [Study] trains each candidate over several seeds, judges all of them by one loss, and finds the
+// time that each takes to reach a common value of it. It names a winner only if the difference
+// exceeds the noise between seeds.
+package compare
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/quasigrad/quasigrad"
+	"github.com/quasigrad/quasigrad/estimators"
+	"github.com/quasigrad/quasigrad/graph"
+	"github.com/quasigrad/quasigrad/solvers"
+	"github.com/quasigrad/quasigrad/vec"
+)
+
+// Candidate is one way to train.
+type Candidate struct {
+	Name      string
+	Estimator estimators.Estimator // nil means that of quasigrad.Fit
+	Solver    solvers.Solver       // nil means that of quasigrad.Fit
+	// Options, such as a batch size, are added to the study's.
+	Options []quasigrad.Option
+}
+
+// Study is a comparison to be run.
+type Study struct {
+	// Model is what is trained, with Options as for quasigrad.Compile. FirstSeed takes the place of WithSeed.
+	Model   graph.Model
+	Options []quasigrad.Option
+	// Objective and Start, as for quasigrad.Minimize, may stand in for Model.
+	Objective estimators.Objective
+	Start     []float64
+
+	Candidates []Candidate
+	// Steps or Epochs is the length of each run. Without either it is that of quasigrad.Fit.
+	Steps, Epochs int
+	Seeds         int // 0 means 5; an interval needs at least 2
+	FirstSeed     uint64
+	Threads       int // 0 means every core
+
+	// Loss judges a run, about 30 times along the way, off the clock. Nil means the model's own loss
+	// at full accuracy, on rows and noise that are the same every time.
+	Loss func(*quasigrad.Result) (float64, error)
+	// Target is the common loss. Nil means the lowest that every run of the better half of the
+	// candidates reached.
+	Target *float64
+	// Log, if not nil, is told of each run before it starts, and of warnings.
+	Log func(message string)
+}
+
+const defaultSeeds, maxRuns = 5, 100_000
+
+// Run trains the candidates one at a time, so that they do not compete for the machine. It checks all
+// of them first. One whose training fails, by diverging for instance, is reported in its row.
+func (s Study) Run(ctx context.Context) (*Result, error) {
+	if s.Seeds = cmp.Or(s.Seeds, defaultSeeds); s.Log == nil {
+		s.Log = func(string) {}
+	}
+	if err := s.check(ctx); err != nil {
+		return nil, err
+	}
+	if s.Loss == nil {
+		objective, theta, err := s.compile(Candidate{}, s.FirstSeed)
+		if err != nil {
+			return nil, err
+		}
+		s.Loss = newJudge(objective, theta, s.Model != nil).loss
+	}
+	entrants := make([]entrant, len(s.Candidates))
+	for seed := range s.Seeds {
+		for turn := range entrants {
+			// The order rotates, so that a drift in the machine's speed favours no one.
+			i := (turn + seed) % len(entrants)
+			if entrants[i].err != nil {
+				continue
+			}
+			s.Log(fmt.Sprintf("seed %d of %d: %s", seed+1, s.Seeds, s.Candidates[i].Name))
+			if err := s.train(ctx, s.Candidates[i], s.FirstSeed+uint64(seed), &entrants[i]); err != nil {
+				return nil, err
+			}
+		}
+	}
+	result := summarise(s.Candidates, entrants, s.Target)
+	if err := s.measureVariances(ctx, entrants, result.Rows); err != nil {
+		return nil, err
+	}
+	return result, nil
+}
+
+func (s *Study) check(ctx context.Context) error {
+	switch {
+	case (s.Model == nil) == (s.Objective == nil):
+		return errors.New("a study needs either a Model or an Objective")
+	case s.Model != nil && s.Start != nil:
+		return errors.New("a study's Start is for an Objective; give a Model's start values with WithStart")
+	case len(s.Candidates) == 0:
+		return errors.New("there are no candidates to compare")
+	case s.Seeds < 2:
+		return fmt.Errorf("the number of seeds is %d; it takes at least 2 to tell a difference from noise", s.Seeds)
+	case s.Seeds > maxRuns/len(s.Candidates):
+		return fmt.Errorf("%d seeds of %d candidates are past the limit of %d runs", s.Seeds, len(s.Candidates), maxRuns)
+	case s.Steps != 0 && s.Epochs != 0:
+		return errors.New("steps and epochs both set the length of the runs; give one")
+	case s.Target != nil && !isFinite(*s.Target):
+		return fmt.Errorf("the target is %v; it must be finite", *s.Target)
+	}
+	// A run that is cancelled before it starts gives a result only if it could have started.
+	cancelled, cancel := context.WithCancel(ctx)
+	cancel()
+	for i, c := range s.Candidates {
+		if c.Name == "" || slices.ContainsFunc(s.Candidates[:i], func(other Candidate) bool { return other.Name == c.Name }) {
+			return fmt.Errorf("candidate %d is named %q; each needs a name of its own", i+1, c.Name)
+		}
+		if _, _, err := s.compile(c, s.FirstSeed); err != nil {
+			return fmt.Errorf("%s: %w", c.Name, err)
+		}
+		warn := quasigrad.WithWarnings(func(warning string) { s.Log("warning: " + c.Name + ": " + warning) })
+		if result, err := s.fit(cancelled, c, s.FirstSeed, warn); result == nil {
+			return fmt.Errorf("%s: %w", c.Name, err)
+		}
+	}
+	return nil
+}
+
+func (s *Study) options(c Candidate, seed uint64) []quasigrad.Option {
+	return slices.Concat([]quasigrad.Option{quasigrad.WithThreads(s.Threads)}, s.Options, c.Options, []quasigrad.Option{quasigrad.WithSeed(seed)})
+}
+
+// compile returns the objective as a candidate sees it, and its start values.
+func (s *Study) compile(c Candidate, seed uint64) (estimators.Objective, *vec.Vector, error) {
+	if s.Model == nil {
+		if len(s.Options)+len(c.Options) > 0 {
+			return nil, nil, errors.New("options say how a Model is compiled, and have no effect on an Objective")
+		}
+		return s.Objective, vec.Of(slices.Clone(s.Start)), nil
+	}
+	objective, err := quasigrad.Compile(s.Model, s.options(c, seed)...)
+	if err != nil {
+		return nil, nil, err
+	}
+	return objective, objective.Start(), nil
+}
+
+func (s *Study) fit(ctx context.Context, c Candidate, seed uint64, more ...quasigrad.Option) (*quasigrad.Result, error) {
+	options := append(s.options(c, seed), quasigrad.WithEstimator(c.Estimator), quasigrad.WithSolver(c.Solver))
+	if s.Steps != 0 {
+		options = append(options, quasigrad.WithSteps(s.Steps))
+	} else if s.Epochs != 0 {
+		options = append(options, quasigrad.WithEpochs(s.Epochs))
+	}
+	if s.Model == nil {
+		return quasigrad.Minimize(ctx, s.Objective, s.Start, append(options, more...)...)
+	}
+	return quasigrad.Fit(ctx, s.Model, append(options, more...)...)
+}
+
+// entrant is a candidate's runs so far.
+type entrant struct {
+	runs  []trace
+	theta *vec.Vector // at the end of the first
+	err   error       // of the run that failed, after which it has no more
+}
+
+// train adds a run to the entrant. It returns only the errors that end the whole study.
+func (s *Study) train(ctx context.Context, c Candidate, seed uint64, e *entrant) error {
+	var run trace
+	var unjudged error
+	judged, next := 0, 1
+	judge := func(r *quasigrad.Result) error {
+		var loss float64
+		loss, unjudged = s.Loss(r)
+		judged, run.seconds, run.losses = r.Steps, append(run.seconds, r.Elapsed.Seconds()), append(run.losses, loss)
+		return unjudged
+	}
+	result, err := s.fit(ctx, c, seed, quasigrad.WithCallback(func(p quasigrad.Progress) error {
+		if p.Step < next {
+			return nil
+		}
+		// Often at first, where the loss falls fast, and then evenly.
+		gap := p.Step / 4
+		if p.Steps > 0 {
+			gap = min(p.Step/2, p.Steps/16)
+		}
+		next = p.Step + max(gap, 1)
+		return judge(p.Result())
+	}))
+	if err == nil && judged != result.Steps {
+		err = judge(result)
+	}
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case unjudged != nil:
+		return fmt.Errorf("the loss to compare by: %w", unjudged)
+	case err == nil && !isFinite(run.last()):
+		err = fmt.Errorf("the final loss is %w", solvers.ErrNotFinite)
+	}
+	if err != nil {
+		e.err = fmt.Errorf("seed %d: %w", seed, err)
+		return nil
+	}
+	run.converged = result.Converged
+	e.runs, e.theta = append(e.runs, run), cmp.Or(e.theta, result.Theta)
+	return nil
+}
+
+func isFinite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
