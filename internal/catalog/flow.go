@@ -36,9 +36,14 @@ func defineFlow(flags *pflag.FlagSet) Prepare {
 			return nil, err
 		}
 		f := flowJudge{models.Flow{Energy: number, Layers: layers}}
+		solver, adaGradRate := "adagrad", 0.05
+		if *kind == "coupling" || *kind == "iaf" {
+			// AdaGrad's first step moves every weight by its full rate, which throws a network far off.
+			solver, adaGradRate = "adam", 0.005
+		}
 		return &Task{
-			Model: f.Loss, Defaults: Choices{Sampler: "sobol", Samples: 64, Solver: "adagrad", Steps: 4000},
-			Solvers: map[string]solvers.Solver{"adagrad": solvers.AdaGrad{Rate: 0.05}},
+			Model: f.Loss, Defaults: Choices{Sampler: "sobol", Samples: 64, Solver: solver, Steps: 4000},
+			Solvers: map[string]solvers.Solver{"adagrad": solvers.AdaGrad{Rate: adaGradRate}},
 			Metrics: f.metrics, Pictures: f.pictures, Generate: f.generate,
 		}, nil
 	}
