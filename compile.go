@@ -28,8 +28,9 @@ type Params map[string]tensor.Tensor
 // parameters one after another, in the order that the model declares them. One goroutine uses it at
 // a time.
 type Objective struct {
-	engine *engine.Engine
-	start  *vec.Vector
+	engine  *engine.Engine
+	start   *vec.Vector
+	backend Backend
 }
 
 var _ estimators.Objective = (*Objective)(nil)
@@ -61,7 +62,7 @@ func (s *settings) compile(m graph.Model) (*Objective, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Objective{e, start}, nil
+	return &Objective{e, start, s.backend}, nil
 }
 
 func (s *settings) lossEngine(m graph.Model) (*engine.Engine, error) {

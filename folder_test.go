@@ -115,3 +115,14 @@ func TestTheRootImportsNoPlottingOrFlags(t *testing.T) {
 	require.Contains(t, string(out), "internal/report")
 	require.NotRegexp(t, "gonum.org/v1/plot|spf13|progressbar", string(out))
 }
+
+func TestMinimizeOnACompiledModelIsFit(t *testing.T) {
+	data, fitted, minimized := quasigrad.WithData(lineData(t, 10)), t.TempDir(), t.TempDir()
+	fit(t, lineLoss, nil, data, quasigrad.WithSteps(6), quasigrad.WithFolder(fitted))
+	objective, err := quasigrad.Compile(lineLoss, data)
+	require.NoError(t, err)
+	_, err = quasigrad.Minimize(t.Context(), objective, []float64{0, 0}, quasigrad.WithSteps(3), quasigrad.WithFolder(minimized))
+	require.NoError(t, err)
+	fit(t, lineLoss, nil, data, quasigrad.WithSteps(6), quasigrad.WithFolder(minimized), quasigrad.WithResume())
+	requireSameRun(t, fitted, minimized)
+}

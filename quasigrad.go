@@ -25,7 +25,8 @@ func Fit(ctx context.Context, model graph.Model, options ...Option) (*Result, er
 }
 
 // Minimize is [Fit] for any objective, such as an [estimators.Func], from the given start values.
-// An objective with a SetThreads(int) method is told the thread count.
+// An objective with a SetThreads(int) method is told the thread count. One from [Compile] keeps its
+// programs from run to run.
 func Minimize(ctx context.Context, objective estimators.Objective, start []float64, options ...Option) (*Result, error) {
 	s, err := gather("Minimize", training, options)
 	if err != nil {
@@ -37,7 +38,13 @@ func Minimize(ctx context.Context, objective estimators.Objective, start []float
 	if threaded, ok := objective.(interface{ SetThreads(int) }); ok {
 		threaded.SetThreads(s.threads)
 	}
-	t, err := s.trainer(objective, vec.Of(slices.Clone(start)))
+	theta := vec.Of(slices.Clone(start))
+	if model, ok := objective.(*Objective); ok && model.start.Len() == len(start) {
+		theta = model.Start() // for its element type
+		theta.Copy(vec.Of(start))
+		s.data, s.dtype, s.backend = model.engine.Data, model.engine.Options.Dtype, model.backend
+	}
+	t, err := s.trainer(objective, theta)
 	if err != nil {
 		return nil, err
 	}
@@ -64,7 +71,7 @@ func (p Progress) Result() *Result { return p.trainer.Result() }
 
 // Result is the outcome of a run.
 type Result struct {
-	// Params holds a model's parameters. It is nil after [Minimize].
+	// Params holds a model's parameters. It is nil for an objective that is no graph.
 	Params Params
 	// Theta is all parameters as one vector.
 	Theta *vec.Vector

@@ -20,7 +20,7 @@ import (
 // Trainer is a run that its caller steps. One goroutine uses it at a time.
 type Trainer struct {
 	*settings
-	model     *Objective // nil under Minimize
+	model     *Objective // nil if the objective is no graph
 	objective *meter
 	source    estimators.Source
 	run       solvers.Run

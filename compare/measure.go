@@ -77,12 +77,12 @@ func (s *Study) measureVariances(ctx context.Context, entrants []entrant, rows [
 			trained, lowest = entrants[i].theta, row.Loss.Mean
 		}
 	}
-	for i, c := range s.Candidates {
+	for i, c := range entrants {
 		if _, free := c.Solver.(solvers.GradientFree); free || trained == nil {
 			continue
 		}
 		s.Log("variance: " + c.Name)
-		objective, theta, err := s.compile(c, s.FirstSeed)
+		_, theta, err := s.compile(c.Candidate, s.FirstSeed)
 		if err != nil {
 			return err
 		}
@@ -91,7 +91,7 @@ func (s *Study) measureVariances(ctx context.Context, entrants []entrant, rows [
 		if c.Estimator == nil {
 			clock.estimator = estimators.Pathwise{}
 		}
-		m, err := variance.Measure(ctx, objective, clock, theta, s.FirstSeed, varianceRepeats, true)
+		m, err := variance.Measure(ctx, c.objective, clock, theta, s.FirstSeed, varianceRepeats, true)
 		if ctx.Err() != nil {
 			return ctx.Err()
 		} else if err != nil {
@@ -103,7 +103,7 @@ func (s *Study) measureVariances(ctx context.Context, entrants []entrant, rows [
 	return nil
 }
 
-// timed adds up an estimator's time, but for the first estimate, which compiles. A median would miss
+// timed adds up an estimator's time, but for the first estimate, which may compile or tune. A median would miss
 // a telescope's rare deep levels.
 type timed struct {
 	estimator estimators.Estimator

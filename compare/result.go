@@ -49,10 +49,10 @@ const (
 	leastLead = 1.05
 )
 
-func summarise(candidates []Candidate, entrants []entrant, target *float64) *Result {
+func summarise(entrants []entrant, target *float64) *Result {
 	r := &Result{}
-	for i, e := range entrants {
-		r.Rows = append(r.Rows, e.row(candidates[i].Name))
+	for _, e := range entrants {
+		r.Rows = append(r.Rows, e.row())
 	}
 	if r.Target = commonLoss(entrants, r.Rows); target != nil {
 		r.Target = *target
@@ -77,8 +77,8 @@ func summarise(candidates []Candidate, entrants []entrant, target *float64) *Res
 	return r
 }
 
-func (e entrant) row(name string) Row {
-	row := Row{Name: name, Err: e.err, Loss: unknown, Seconds: unknown, SecondsToTarget: unknown, Variance: math.NaN(), EstimateSeconds: math.NaN()}
+func (e entrant) row() Row {
+	row := Row{Name: e.Name, Err: e.err, Loss: unknown, Seconds: unknown, SecondsToTarget: unknown, Variance: math.NaN(), EstimateSeconds: math.NaN()}
 	if e.err != nil {
 		return row
 	}

@@ -19,11 +19,10 @@ func falling(end float64, seconds ...float64) (e entrant) {
 }
 
 func contest(entrants ...entrant) *Result {
-	var candidates []Candidate
 	for i := range entrants {
-		candidates = append(candidates, Candidate{Name: fmt.Sprintf("%c", 'a'+i)})
+		entrants[i].Name = fmt.Sprintf("%c", 'a'+i)
 	}
-	return summarise(candidates, entrants, nil)
+	return summarise(entrants, nil)
 }
 
 func TestEqualCandidatesRarelyHaveAWinnerAndAFasterOneUsuallyWins(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/quasigrad/quasigrad"
 	"github.com/quasigrad/quasigrad/estimators"
@@ -25,6 +26,7 @@ type Candidate struct {
 	Name      string
 	Estimator estimators.Estimator // nil means that of quasigrad.Fit
 	Solver    solvers.Solver       // nil means that of quasigrad.Fit
+	Steps     int                  // if not 0, the length of its runs, in place of the study's
 	// Options, such as a batch size, are added to the study's.
 	Options []quasigrad.Option
 }
@@ -55,7 +57,11 @@ type Study struct {
 	Log func(message string)
 }
 
-const defaultSeeds, maxRuns = 5, 100_000
+const (
+	defaultSeeds = 5
+	maxRuns      = 100_000
+	warmUpTime   = 500 * time.Millisecond
+)
 
 // Run trains the candidates one at a time, so that they do not compete for the machine. It checks all
 // of them first. One whose training fails, by diverging for instance, is reported in its row.
@@ -63,7 +69,11 @@ func (s Study) Run(ctx context.Context) (*Result, error) {
 	if s.Seeds = cmp.Or(s.Seeds, defaultSeeds); s.Log == nil {
 		s.Log = func(string) {}
 	}
-	if err := s.check(ctx); err != nil {
+	if err := s.check(); err != nil {
+		return nil, err
+	}
+	entrants, err := s.enter(ctx)
+	if err != nil {
 		return nil, err
 	}
 	if s.Loss == nil {
@@ -73,28 +83,30 @@ func (s Study) Run(ctx context.Context) (*Result, error) {
 		}
 		s.Loss = newJudge(objective, theta, s.Model != nil).loss
 	}
-	entrants := make([]entrant, len(s.Candidates))
 	for seed := range s.Seeds {
 		for turn := range entrants {
 			// The order rotates, so that a drift in the machine's speed favours no one.
-			i := (turn + seed) % len(entrants)
-			if entrants[i].err != nil {
+			e := &entrants[(turn+seed)%len(entrants)]
+			if e.err != nil {
 				continue
 			}
-			s.Log(fmt.Sprintf("seed %d of %d: %s", seed+1, s.Seeds, s.Candidates[i].Name))
-			if err := s.train(ctx, s.Candidates[i], s.FirstSeed+uint64(seed), &entrants[i]); err != nil {
+			s.Log(fmt.Sprintf("seed %d of %d: %s", seed+1, s.Seeds, e.Name))
+			if seed == 0 {
+				s.warmUp(ctx, e)
+			}
+			if err := s.train(ctx, e, s.FirstSeed+uint64(seed)); err != nil {
 				return nil, err
 			}
 		}
 	}
-	result := summarise(s.Candidates, entrants, s.Target)
+	result := summarise(entrants, s.Target)
 	if err := s.measureVariances(ctx, entrants, result.Rows); err != nil {
 		return nil, err
 	}
 	return result, nil
 }
 
-func (s *Study) check(ctx context.Context) error {
+func (s *Study) check() error {
 	switch {
 	case (s.Model == nil) == (s.Objective == nil):
 		return errors.New("a study needs either a Model or an Objective")
@@ -111,26 +123,26 @@ func (s *Study) check(ctx context.Context) error {
 	case s.Target != nil && !isFinite(*s.Target):
 		return fmt.Errorf("the target is %v; it must be finite", *s.Target)
 	}
+	return nil
+}
+
+// enter refuses a candidate that could not start.
+func (s *Study) enter(ctx context.Context) ([]entrant, error) {
+	entrants := make([]entrant, len(s.Candidates))
 	// A run that is cancelled before it starts gives a result only if it could have started.
 	cancelled, cancel := context.WithCancel(ctx)
 	cancel()
 	for i, c := range s.Candidates {
 		if c.Name == "" || slices.ContainsFunc(s.Candidates[:i], func(other Candidate) bool { return other.Name == c.Name }) {
-			return fmt.Errorf("candidate %d is named %q; each needs a name of its own", i+1, c.Name)
+			return nil, fmt.Errorf("candidate %d is named %q; each needs a name of its own", i+1, c.Name)
 		}
-		if _, _, err := s.compile(c, s.FirstSeed); err != nil {
-			return fmt.Errorf("%s: %w", c.Name, err)
-		}
+		entrants[i].Candidate = c
 		warn := quasigrad.WithWarnings(func(warning string) { s.Log("warning: " + c.Name + ": " + warning) })
-		if result, err := s.fit(cancelled, c, s.FirstSeed, warn); result == nil {
-			return fmt.Errorf("%s: %w", c.Name, err)
+		if result, err := s.fit(cancelled, &entrants[i], s.FirstSeed, warn); result == nil {
+			return nil, fmt.Errorf("%s: %w", c.Name, err)
 		}
 	}
-	return nil
-}
-
-func (s *Study) options(c Candidate, seed uint64) []quasigrad.Option {
-	return slices.Concat([]quasigrad.Option{quasigrad.WithThreads(s.Threads)}, s.Options, c.Options, []quasigrad.Option{quasigrad.WithSeed(seed)})
+	return entrants, nil
 }
 
 // compile returns the objective as a candidate sees it, and its start values.
@@ -141,35 +153,57 @@ func (s *Study) compile(c Candidate, seed uint64) (estimators.Objective, *vec.Ve
 		}
 		return s.Objective, vec.Of(slices.Clone(s.Start)), nil
 	}
-	objective, err := quasigrad.Compile(s.Model, s.options(c, seed)...)
+	options := slices.Concat([]quasigrad.Option{quasigrad.WithThreads(s.Threads)}, s.Options, c.Options)
+	objective, err := quasigrad.Compile(s.Model, append(options, quasigrad.WithSeed(seed))...)
 	if err != nil {
 		return nil, nil, err
 	}
 	return objective, objective.Start(), nil
 }
 
-func (s *Study) fit(ctx context.Context, c Candidate, seed uint64, more ...quasigrad.Option) (*quasigrad.Result, error) {
-	options := append(s.options(c, seed), quasigrad.WithEstimator(c.Estimator), quasigrad.WithSolver(c.Solver))
-	if s.Steps != 0 {
-		options = append(options, quasigrad.WithSteps(s.Steps))
+// fit trains on the entrant's objective, from the seed's start values.
+func (s *Study) fit(ctx context.Context, e *entrant, seed uint64, more ...quasigrad.Option) (*quasigrad.Result, error) {
+	objective, theta, err := s.compile(e.Candidate, seed)
+	if err != nil {
+		return nil, err
+	}
+	if e.objective == nil {
+		e.objective = objective
+	}
+	start := make([]float64, theta.Len())
+	vec.Of(start).Copy(theta)
+	options := []quasigrad.Option{quasigrad.WithSeed(seed), quasigrad.WithThreads(s.Threads), quasigrad.WithEstimator(e.Estimator), quasigrad.WithSolver(e.Solver)}
+	if steps := cmp.Or(e.Steps, s.Steps); steps != 0 {
+		options = append(options, quasigrad.WithSteps(steps))
 	} else if s.Epochs != 0 {
 		options = append(options, quasigrad.WithEpochs(s.Epochs))
 	}
-	if s.Model == nil {
-		return quasigrad.Minimize(ctx, s.Objective, s.Start, append(options, more...)...)
-	}
-	return quasigrad.Fit(ctx, s.Model, append(options, more...)...)
+	return quasigrad.Minimize(ctx, e.objective, start, append(options, more...)...)
+}
+
+// warmUp has the entrant's programs compiled off the clock, since that can take longer than a short run.
+func (s *Study) warmUp(ctx context.Context, e *entrant) {
+	var firstStep time.Duration
+	// An error will come again in the first timed run.
+	_, _ = s.fit(ctx, e, s.FirstSeed, quasigrad.WithCallback(func(p quasigrad.Progress) error {
+		if firstStep = cmp.Or(firstStep, p.Elapsed); p.Elapsed-firstStep > warmUpTime {
+			return quasigrad.ErrStop
+		}
+		return nil
+	}))
 }
 
 // entrant is a candidate's runs so far.
 type entrant struct {
-	runs  []trace
-	theta *vec.Vector // at the end of the first
-	err   error       // of the run that failed, after which it has no more
+	Candidate
+	objective estimators.Objective // shared by the runs, so that it compiles once
+	runs      []trace
+	theta     *vec.Vector // at the end of the first
+	err       error       // of the run that failed, after which it has no more
 }
 
 // train adds a run to the entrant. It returns only the errors that end the whole study.
-func (s *Study) train(ctx context.Context, c Candidate, seed uint64, e *entrant) error {
+func (s *Study) train(ctx context.Context, e *entrant, seed uint64) error {
 	var run trace
 	var unjudged error
 	judged, next := 0, 1
@@ -179,7 +213,7 @@ func (s *Study) train(ctx context.Context, c Candidate, seed uint64, e *entrant)
 		judged, run.seconds, run.losses = r.Steps, append(run.seconds, r.Elapsed.Seconds()), append(run.losses, loss)
 		return unjudged
 	}
-	result, err := s.fit(ctx, c, seed, quasigrad.WithCallback(func(p quasigrad.Progress) error {
+	result, err := s.fit(ctx, e, seed, quasigrad.WithCallback(func(p quasigrad.Progress) error {
 		if p.Step < next {
 			return nil
 		}

@@ -24,6 +24,9 @@ const maxCombinations = 256
 // variedFlags are the flags of train that compare takes lists of.
 var variedFlags = []string{"solver", "rate", "estimator", "telescope", "sampler", "samples"}
 
+// namePrefixes are for the values that say too little by themselves.
+var namePrefixes = map[string]string{"rate": "rate=", "samples": "n=", "telescope": "telescope="}
+
 type comparison struct {
 	*modelCommand
 	// single has train's flags, which parse one value of a list into the choices.
@@ -138,7 +141,7 @@ func (c *comparison) combinations() ([]combination, error) {
 				}
 				name := so.name
 				if len(values) > 1 {
-					name = strings.TrimSpace(name + " " + map[string]string{"rate": "rate=", "samples": "n="}[flag] + value)
+					name = strings.TrimSpace(name + " " + namePrefixes[flag] + value)
 				}
 				more = append(more, combination{name, c.choices})
 			}
@@ -186,7 +189,7 @@ func (c *comparison) enter(study *compare.Study, entry *combination) error {
 		return err
 	}
 	entry.choices = task.Resolve(entry.choices)
-	candidate := compare.Candidate{Name: entry.name}
+	candidate := compare.Candidate{Name: entry.name, Steps: entry.choices.Steps}
 	if candidate.Solver, err = task.Solver(entry.choices); err != nil {
 		return err
 	}
@@ -197,7 +200,7 @@ func (c *comparison) enter(study *compare.Study, entry *combination) error {
 		return nil
 	}
 	study.Model, study.Objective, study.Start = task.Model, task.Objective, task.Start
-	if study.Steps, study.Epochs = entry.choices.Steps, entry.choices.Epochs; task.Model != nil {
+	if study.Epochs = entry.choices.Epochs; task.Model != nil {
 		study.Options, err = task.CompileOptions(entry.choices)
 	}
 	return err
