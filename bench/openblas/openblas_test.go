@@ -19,17 +19,6 @@ func openOrSkip(t testing.TB) *Library {
 	return l
 }
 
-// dense describes a product of whole arrays. The form is "NN", "NT", "TN" or "TT", as in BLAS.
-func dense(form string, m, n, k int) gemm.Spec {
-	layout := func(letter byte, rows, cols int) gemm.Layout {
-		if letter == 'T' {
-			return gemm.Layout{Batch: rows * cols, Row: 1, Col: rows}
-		}
-		return gemm.Layout{Batch: rows * cols, Row: cols, Col: 1}
-	}
-	return gemm.Spec{Batch: 1, M: m, N: n, K: k, A: layout(form[0], m, k), B: layout(form[1], k, n), C: layout('N', m, n)}
-}
-
 // arrays fills the operands of a dense product with small integers, whose sums are exact.
 func arrays[T simd.Float](s gemm.Spec) (a, b, c []T) {
 	random := rand.NewPCG(1, 2)
@@ -57,7 +46,7 @@ func TestAgreesWithGemm(t *testing.T) {
 	l := openOrSkip(t)
 	for _, form := range []string{"NN", "NT", "TN", "TT"} {
 		for _, size := range [][3]int{{13, 35, 21}, {1, 9, 17}, {9, 1, 17}, {1, 1, 40}, {5, 7, 1}} {
-			s := dense(form, size[0], size[1], size[2])
+			s := Dense(form, size[0], size[1], size[2])
 			s.Batch = 2
 			for _, s.Accumulate = range []bool{false, true} {
 				checkAgreement[float32](t, l, s)
@@ -76,7 +65,7 @@ func TestSetThreads(t *testing.T) {
 }
 
 func TestRefusesStridesThatBLASLacks(t *testing.T) {
-	s := dense("NN", 3, 4, 5)
+	s := Dense("NN", 3, 4, 5)
 	s.A.Row = 0
 	_, err := New[float32](&Library{}, s)
 	require.ErrorContains(t, err, "cannot express")

@@ -23,28 +23,20 @@ type workload struct {
 }
 
 func single(form string, m, n, k int) workload {
-	return workload{name: fmt.Sprintf("%s_m%d_n%d_k%d", form, m, n, k), specs: []gemm.Spec{dense(form, m, n, k)}}
+	return workload{name: fmt.Sprintf("%s_m%d_n%d_k%d", form, m, n, k), specs: []gemm.Spec{Dense(form, m, n, k)}}
 }
 
-// vaeStep lists the products of a step of the 784-800-20, 20-400-784 VAE on 128 images.
-func vaeStep(samples int) (products []workload) {
-	for i, layer := range [][3]int{{128, 784, 800}, {128, 800, 40}, {128 * samples, 20, 400}, {128 * samples, 400, 784}} {
-		rows, in, out := layer[0], layer[1], layer[2]
-		products = append(products, single("NN", rows, out, in), single("TN", in, out, rows))
-		if i > 0 { // the images need no gradient
-			products = append(products, single("NT", rows, in, out))
-		}
+func vaeProducts() (products []workload) {
+	for _, s := range VAEStep(128, 1) {
+		letter := map[bool]string{true: "N", false: "T"}
+		products = append(products, single(letter[s.A.Col == 1]+letter[s.B.Col == 1], s.M, s.N, s.K))
 	}
 	return products
 }
 
 func vaeSteps() (steps []workload) {
 	for _, samples := range []int{1, 2, 8} {
-		step := workload{name: fmt.Sprintf("samples%d", samples)}
-		for _, product := range vaeStep(samples) {
-			step.specs = append(step.specs, product.specs...)
-		}
-		steps = append(steps, step)
+		steps = append(steps, workload{name: fmt.Sprintf("samples%d", samples), specs: VAEStep(128, samples)})
 	}
 	return steps
 }
@@ -84,7 +76,7 @@ func BenchmarkRatio(b *testing.B) {
 	l.SetThreads(*threads)
 	fmt.Println("against:", l.Config())
 	compareAll[float32](b, l, "step", vaeSteps())
-	compareAll[float32](b, l, "vae", vaeStep(1))
+	compareAll[float32](b, l, "vae", vaeProducts())
 	compareAll[float32](b, l, "lstm", lstm())
 	compareAll[float64](b, l, "float64", skinny())
 }
