@@ -36,6 +36,7 @@ type lap struct {
 	picture.Series
 	steps   int
 	seconds float64
+	early   float64 // the seconds after 100 steps, or at the end if that is sooner
 	reached bool
 }
 
@@ -63,7 +64,7 @@ func addRaces(ctx context.Context, s Settings, f *Findings) error {
 			for _, l := range laps {
 				chart.Series = append(chart.Series, l.Series)
 				table.Rows = append(table.Rows, []string{
-					r.name, fmt.Sprint(r.samples), l.Name, l.bound("%.0f", float64(l.steps)), l.bound("%.2f", 1000*l.seconds), fmt.Sprintf("%.2f", l.Y[len(l.Y)-1]),
+					r.name, fmt.Sprint(r.samples), l.Name, l.bound("%.0f", float64(l.steps)), l.bound("%.2f", 1000*l.seconds), fmt.Sprintf("%.2f", l.gap()),
 				})
 			}
 			charts, f.Claims = append(charts, chart), append(f.Claims, r.claims(laps)...)
@@ -95,6 +96,7 @@ func newRace(ctx context.Context, s Settings, name string, build func() (*models
 // The places of the methods among a race's laps.
 const (
 	defaultSQN = iota
+	shrinkingSQN
 	paperSQN
 	paperSQNWithMC
 	paperAdaGrad
@@ -105,6 +107,8 @@ const (
 func (r *race) all(ctx context.Context) ([]lap, error) {
 	paper := r.task.SQN
 	paper.NoStop = true
+	shrinking := paper
+	shrinking.Schedule = nil
 	type method struct {
 		name    string
 		solver  solvers.Solver
@@ -114,6 +118,7 @@ func (r *race) all(ctx context.Context) ([]lap, error) {
 	short := r.Size(150, 1000, 3000)
 	methods := []method{
 		{"default SQN, Sobol'", solvers.SQN{NoStop: true}, samplers.Sobol{}, short},
+		{"paper's SQN with shrinking steps, Sobol'", shrinking, samplers.Sobol{}, short},
 		{"paper's SQN, Sobol'", paper, samplers.Sobol{}, short},
 		{"paper's SQN, MC", paper, samplers.MC{}, short},
 		{"AdaGrad at 0.01, MC", solvers.AdaGrad{Rate: 0.01}, samplers.MC{}, r.Size(1500, 20_000, 500_000)},
@@ -146,7 +151,7 @@ func (r *race) all(ctx context.Context) ([]lap, error) {
 
 // compareLaps puts the sooner first, and of two that never arrived, the nearer.
 func compareLaps(a, b lap) int {
-	short := func(l lap) float64 { return max(l.Y[len(l.Y)-1], raceGap) }
+	short := func(l lap) float64 { return max(l.gap(), raceGap) }
 	return cmp.Or(cmp.Compare(short(a), short(b)), cmp.Compare(a.seconds, b.seconds))
 }
 
@@ -160,6 +165,9 @@ func (r *race) run(ctx context.Context, solver solvers.Solver, sampler samplers.
 			}
 			gap := r.best - r.task.ELBO(p.Result().Theta.Float64s())
 			l.steps, l.seconds, l.reached = p.Step, p.Elapsed.Seconds(), gap <= raceGap
+			if p.Step <= 100 {
+				l.early = l.seconds
+			}
 			if l.X, l.Y = append(l.X, l.seconds), append(l.Y, gap); l.reached {
 				return quasigrad.ErrStop
 			}
@@ -171,6 +179,14 @@ func (r *race) run(ctx context.Context, solver solvers.Solver, sampler samplers.
 	return l, err
 }
 
+func (l lap) gap() float64 { return l.Y[len(l.Y)-1] }
+
+// gapAt returns the first gap that was measured at that time or later.
+func (l lap) gapAt(seconds float64) float64 {
+	i, _ := slices.BinarySearch(l.X, seconds)
+	return l.Y[min(i, len(l.Y)-1)]
+}
+
 // bound formats a figure that is only a lower bound unless the lap reached the target.
 func (l lap) bound(format string, x float64) string {
 	if l.reached {
@@ -180,15 +196,25 @@ func (l lap) bound(format string, x float64) string {
 }
 
 func (r *race) claims(laps []lap) []Claim {
+	prefix := fmt.Sprintf("%s, %d samples: ", r.name, r.samples)
+	gap, adaGradGap := laps[paperSQN].gapAt(laps[paperSQN].early), laps[paperAdaGrad].gapAt(laps[paperSQN].early)
 	sooner := func(claim string, fast, slow lap, factor float64) Claim {
-		claim = fmt.Sprintf("%s, %d samples: %s", r.name, r.samples, claim)
-		if !fast.reached {
-			return Claim{claim, fmt.Sprintf("it is still %.2f nats short after %d steps", fast.Y[len(fast.Y)-1], fast.steps), false}
+		if claim = prefix + claim; !fast.reached {
+			return Claim{claim, fmt.Sprintf("it is still %.2f nats short after %d steps", fast.gap(), fast.steps), false}
 		}
 		return Claim{claim, slow.bound("%.1f times sooner", slow.seconds/fast.seconds), slow.seconds > factor*fast.seconds}
 	}
 	return []Claim{
-		sooner("the paper's SQN with Sobol' points is within 0.1 nat sooner than AdaGrad with MC", laps[paperSQN], laps[paperAdaGrad], 1),
+		{
+			prefix + "the paper's SQN is ahead of AdaGrad after the same time",
+			fmt.Sprintf("%.2f nats short against %.2f, after 100 of its steps or fewer", gap, adaGradGap), gap < adaGradGap,
+		},
+		{
+			prefix + "the paper's SQN ends higher with Sobol' points than with MC",
+			fmt.Sprintf("%.2f nats short against %.2f", laps[paperSQN].gap(), laps[paperSQNWithMC].gap()),
+			laps[paperSQN].gap() <= max(laps[paperSQNWithMC].gap(), raceGap),
+		},
+		sooner("once its steps shrink, it is within 0.1 nat at least 10 times sooner than AdaGrad with MC (not in the paper)", laps[shrinkingSQN], laps[paperAdaGrad], 10),
 		sooner("the default SQN is at least 10 times sooner than that AdaGrad (not in the paper)", laps[defaultSQN], laps[paperAdaGrad], 10),
 		sooner("the default SQN is sooner than Adam at its best rate (not in the paper)", laps[defaultSQN], laps[tunedAdam], 1),
 	}

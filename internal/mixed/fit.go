@@ -97,8 +97,8 @@ func Fit(ctx context.Context, m *Model, settings Settings) (*Posterior, error) {
 		return nil, fmt.Errorf("%d draws of %d effects are more than 2²⁷ numbers; ask for fewer with --draws", p.Draws, p.Dim)
 	}
 	s := &state{sites: p.firstSites(), theta: make([]float64, p.Hyper)}
-	if p.Family == formula.Gaussian {
-		s.theta[0] = math.Log(max(floats.Norm(p.Y, 2)/math.Sqrt(float64(len(p.Y))), 1e-9))
+	if p.Family == formula.Gaussian && len(p.Y) > len(p.Fixed) {
+		s.theta[0] = math.Log(floats.Norm(p.Y, 2) / math.Sqrt(float64(len(p.Y))))
 	}
 	var posterior *Posterior
 	converged, err := p.optimise(s)
@@ -168,11 +168,11 @@ func (p *problem) optimise(s *state) (converged bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	first, step, last := s.theta, 0.8, math.Inf(1)
+	step, last := 0.8, math.Inf(1)
 	for round := range maxRounds {
 		before := s.at
 		decrement, err := p.newton(s)
-		if runaway := ranAway(first, s.theta, err != nil || s.at == before && decrement > 100*settled); runaway != nil {
+		if runaway := ranAway(s.theta, err != nil || s.at == before && decrement > 100*settled); runaway != nil {
 			return false, runaway
 		} else if err != nil {
 			return false, err
@@ -217,11 +217,12 @@ func (p *problem) moveSites(s *state, noise *mat.Dense, step float64) (float64, 
 	return worst, nil
 }
 
-// ranAway finds a log scale that has gone implausibly far; less far if the arithmetic has already failed.
-func ranAway(first, theta []float64, failed bool) error {
+// ranAway finds a scale that is thousands of times the data's, where rounding would soon feign a mode,
+// or one that has all but vanished. Less is enough if the arithmetic has already failed.
+func ranAway(theta []float64, failed bool) error {
 	for i, value := range theta {
-		if gone := math.Abs(value - first[i]); gone > 20 || failed && gone > 8 {
-			return &RunawayError{i, value > first[i]}
+		if value > 9 || value < -25 || failed && value < -9 {
+			return &RunawayError{i, value > 0}
 		}
 	}
 	return nil

@@ -148,7 +148,12 @@ func (l lower) backward(x []float64, width int) {
 	for i := l.rows() - 1; i >= 0; i-- {
 		columns, values, diagonal := l.row(i)
 		xi := x[i*width:][:width]
-		floats.Scale(1/diagonal, xi)
+		if floats.Scale(1/diagonal, xi); width == 1 { // a draw, for which a call would cost more than its sum
+			for e, j := range columns {
+				x[j] -= values[e] * xi[0]
+			}
+			continue
+		}
 		for e, j := range columns {
 			floats.AddScaled(x[int(j)*width:][:width], -values[e], xi)
 		}
