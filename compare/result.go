@@ -157,7 +157,7 @@ func (r *Result) decide(entrants []entrant) {
 		r.Winner, r.Verdict = name, fmt.Sprintf("%s wins: it reaches a loss of %.6g first, by a factor of %s%.3g over %s (95%% interval %.3g to %.3g).",
 			name, r.Target, bound, lead.Mean, r.Rows[rival].Name, lead.Low, lead.High)
 	case r.Rows[rival].Reached < len(entrants[rival].runs):
-		r.Verdict = fmt.Sprintf("No winner: %s reaches a loss of %.6g, but %s ran out of steps too soon to say that it is slower. More steps would tell.",
+		r.Verdict = fmt.Sprintf("No winner: %s reaches a loss of %.6g, but %s ran out of steps too soon to say that it is slower. Runs of equal time would tell.",
 			name, r.Target, r.Rows[rival].Name)
 	default:
 		r.Verdict = fmt.Sprintf("No winner: %s reaches a loss of %.6g first, but by a factor of %.3g over %s, which is within the noise (95%% interval %.3g to %.3g).",

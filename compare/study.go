@@ -18,7 +18,6 @@ import (
 	"github.com/quasigrad/quasigrad/estimators"
 	"github.com/quasigrad/quasigrad/graph"
 	"github.com/quasigrad/quasigrad/solvers"
-	"github.com/quasigrad/quasigrad/vec"
 )
 
 // Candidate is one way to train.
@@ -41,8 +40,10 @@ type Study struct {
 	Start     []float64
 
 	Candidates []Candidate
-	// Steps or Epochs is the length of each run. Without either it is that of quasigrad.Fit.
+	// Steps or Epochs is the length of each run. Or Time gives each candidate as many steps as a trial
+	// run says will take that long. Without any, the length is that of quasigrad.Fit.
 	Steps, Epochs int
+	Time          time.Duration
 	Seeds         int // 0 means 5; an interval needs at least 2
 	FirstSeed     uint64
 	Threads       int // 0 means every core
@@ -118,8 +119,10 @@ func (s *Study) check() error {
 		return fmt.Errorf("the number of seeds is %d; it takes at least 2 to tell a difference from noise", s.Seeds)
 	case s.Seeds > maxRuns/len(s.Candidates):
 		return fmt.Errorf("%d seeds of %d candidates are past the limit of %d runs", s.Seeds, len(s.Candidates), maxRuns)
-	case s.Steps != 0 && s.Epochs != 0:
-		return errors.New("steps and epochs both set the length of the runs; give one")
+	case s.Steps != 0 && s.Epochs != 0 || s.Time != 0 && (s.Steps != 0 || s.Epochs != 0):
+		return errors.New("steps, epochs and time each set the length of the runs; give one")
+	case s.Time < 0:
+		return fmt.Errorf("the time of a run is %v; it must be above 0", s.Time)
 	case s.Target != nil && !isFinite(*s.Target):
 		return fmt.Errorf("the target is %v; it must be finite", *s.Target)
 	}
@@ -136,7 +139,9 @@ func (s *Study) enter(ctx context.Context) ([]entrant, error) {
 		if c.Name == "" || slices.ContainsFunc(s.Candidates[:i], func(other Candidate) bool { return other.Name == c.Name }) {
 			return nil, fmt.Errorf("candidate %d is named %q; each needs a name of its own", i+1, c.Name)
 		}
-		entrants[i].Candidate = c
+		if entrants[i].Candidate = c; s.Time > 0 && c.Steps == 0 {
+			entrants[i].Steps, entrants[i].timed = math.MaxInt32, true
+		}
 		warn := quasigrad.WithWarnings(func(warning string) { s.Log("warning: " + c.Name + ": " + warning) })
 		if result, err := s.fit(cancelled, &entrants[i], s.FirstSeed, warn); result == nil {
 			return nil, fmt.Errorf("%s: %w", c.Name, err)
@@ -144,105 +149,3 @@ func (s *Study) enter(ctx context.Context) ([]entrant, error) {
 	}
 	return entrants, nil
 }
-
-// compile returns the objective as a candidate sees it, and its start values.
-func (s *Study) compile(c Candidate, seed uint64) (estimators.Objective, *vec.Vector, error) {
-	if s.Model == nil {
-		if len(s.Options)+len(c.Options) > 0 {
-			return nil, nil, errors.New("options say how a Model is compiled, and have no effect on an Objective")
-		}
-		return s.Objective, vec.Of(slices.Clone(s.Start)), nil
-	}
-	options := slices.Concat([]quasigrad.Option{quasigrad.WithThreads(s.Threads)}, s.Options, c.Options)
-	objective, err := quasigrad.Compile(s.Model, append(options, quasigrad.WithSeed(seed))...)
-	if err != nil {
-		return nil, nil, err
-	}
-	return objective, objective.Start(), nil
-}
-
-// fit trains on the entrant's objective, from the seed's start values.
-func (s *Study) fit(ctx context.Context, e *entrant, seed uint64, more ...quasigrad.Option) (*quasigrad.Result, error) {
-	objective, theta, err := s.compile(e.Candidate, seed)
-	if err != nil {
-		return nil, err
-	}
-	if e.objective == nil {
-		e.objective = objective
-	}
-	start := make([]float64, theta.Len())
-	vec.Of(start).Copy(theta)
-	options := []quasigrad.Option{quasigrad.WithSeed(seed), quasigrad.WithThreads(s.Threads), quasigrad.WithEstimator(e.Estimator), quasigrad.WithSolver(e.Solver)}
-	if steps := cmp.Or(e.Steps, s.Steps); steps != 0 {
-		options = append(options, quasigrad.WithSteps(steps))
-	} else if s.Epochs != 0 {
-		options = append(options, quasigrad.WithEpochs(s.Epochs))
-	}
-	return quasigrad.Minimize(ctx, e.objective, start, append(options, more...)...)
-}
-
-// warmUp has the entrant's programs compiled off the clock, since that can take longer than a short run.
-func (s *Study) warmUp(ctx context.Context, e *entrant) {
-	var firstStep time.Duration
-	// An error will come again in the first timed run.
-	_, _ = s.fit(ctx, e, s.FirstSeed, quasigrad.WithCallback(func(p quasigrad.Progress) error {
-		if firstStep = cmp.Or(firstStep, p.Elapsed); p.Elapsed-firstStep > warmUpTime {
-			return quasigrad.ErrStop
-		}
-		return nil
-	}))
-}
-
-// entrant is a candidate's runs so far.
-type entrant struct {
-	Candidate
-	objective estimators.Objective // shared by the runs, so that it compiles once
-	runs      []trace
-	theta     *vec.Vector // at the end of the first
-	err       error       // of the run that failed, after which it has no more
-}
-
-// train adds a run to the entrant. It returns only the errors that end the whole study.
-func (s *Study) train(ctx context.Context, e *entrant, seed uint64) error {
-	var run trace
-	var unjudged error
-	judged, next := 0, 1
-	judge := func(r *quasigrad.Result) error {
-		var loss float64
-		loss, unjudged = s.Loss(r)
-		judged, run.seconds, run.losses = r.Steps, append(run.seconds, r.Elapsed.Seconds()), append(run.losses, loss)
-		return unjudged
-	}
-	result, err := s.fit(ctx, e, seed, quasigrad.WithCallback(func(p quasigrad.Progress) error {
-		if p.Step < next {
-			return nil
-		}
-		// Often at first, where the loss falls fast, and then evenly.
-		gap := p.Step / 4
-		if p.Steps > 0 {
-			gap = min(p.Step/2, p.Steps/16)
-		}
-		next = p.Step + max(gap, 1)
-		return judge(p.Result())
-	}))
-	if err == nil && judged != result.Steps {
-		err = judge(result)
-	}
-	switch {
-	case ctx.Err() != nil:
-		return ctx.Err()
-	case unjudged != nil:
-		return fmt.Errorf("the loss to compare by: %w", unjudged)
-	case err == nil && !isFinite(run.last()):
-		err = fmt.Errorf("the final loss is %w", solvers.ErrNotFinite)
-	}
-	if err != nil {
-		e.err = fmt.Errorf("seed %d: %w", seed, err)
-		return nil
-	}
-	run.converged = result.Converged
-	e.runs, e.theta = append(e.runs, run), cmp.Or(e.theta, result.Theta)
-	return nil
-}
-
-func isFinite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }

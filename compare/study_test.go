@@ -6,6 +6,8 @@ import (
 	"math"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"gorgonia.org/gorgonia"
@@ -81,4 +83,27 @@ func TestCancellationAndAFailingLossEndTheStudy(t *testing.T) {
 	study.Loss = func(*quasigrad.Result) (float64, error) { return 0, errors.ErrUnsupported }
 	_, err = study.Run(t.Context())
 	require.ErrorIs(t, err, errors.ErrUnsupported)
+}
+
+// On the bubble's clock, a gradient takes exactly 1 ms a sample.
+func TestEqualTimeGivesTheCheaperCandidateMoreStepsAndTheWin(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		objective := &estimators.Func{
+			Dim: 1, Noise: 1,
+			NoisyLoss: func(theta []float64, _ estimators.Draw) float64 { return theta[0] },
+			NoisyGradient: func(_ []float64, _ estimators.Draw, gradient []float64) {
+				time.Sleep(time.Millisecond)
+				gradient[0] = 1
+			},
+		}
+		solver := solvers.SGD{Rate: 1}
+		result, err := compare.Study{Objective: objective, Start: []float64{0}, Time: 40 * time.Millisecond, Seeds: 2, Threads: 1, Candidates: []compare.Candidate{
+			{Name: "dear", Estimator: estimators.Pathwise{Samples: 4}, Solver: solver}, {Name: "cheap", Solver: solver},
+		}}.Run(t.Context())
+		require.NoError(t, err)
+		dear, cheap := result.Rows[0], result.Rows[1]
+		require.InDeltaSlice(t, []float64{-10, -40, -10, 0.04, 0.01, 0.004},
+			[]float64{dear.Loss.Mean, cheap.Loss.Mean, result.Target, dear.SecondsToTarget.Mean, cheap.SecondsToTarget.Mean, dear.EstimateSeconds}, 1e-9)
+		require.Equal(t, "cheap", result.Winner)
+	})
 }

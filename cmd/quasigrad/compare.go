@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -30,12 +31,12 @@ var namePrefixes = map[string]string{"rate": "rate=", "samples": "n=", "telescop
 type comparison struct {
 	*modelCommand
 	// single has train's flags, which parse one value of a list into the choices.
-	single *pflag.FlagSet
-	lists  map[string]*[]string
-	seeds  *int
-	target float64
-	out    string
-	force  bool
+	single          *pflag.FlagSet
+	lists           map[string]*[]string
+	seeds           *int
+	target, seconds float64
+	out             string
+	force           bool
 }
 
 // combination is one value from each list.
@@ -56,6 +57,7 @@ func compareCommand() *cobra.Command {
 			}
 		})
 		c.seeds = catalog.Count(flags, "seeds", 5, "runs of each combination, from --seed on")
+		flags.Var(catalog.Amount(&c.seconds), "seconds", "give each run about this long, in place of equal steps")
 		flags.Float64Var(&c.target, "target", 0, "the common loss (default: the lowest that the better half of the combinations always reach)")
 		flags.StringVar(&c.out, "out", "", "folder for report.html and the plot")
 		flags.BoolVar(&c.force, "force", false, "replace the run in --out")
@@ -155,6 +157,9 @@ func (c *comparison) combinations() ([]combination, error) {
 }
 
 func (c *comparison) study() (*compareReport, error) {
+	if c.seconds > 0 && (c.choices.Steps != 0 || c.choices.Epochs != 0) {
+		return nil, errors.New("--steps, --epochs and --seconds each set the length of the runs; give one")
+	}
 	combinations, err := c.combinations()
 	if err != nil {
 		return nil, err
@@ -169,6 +174,12 @@ func (c *comparison) study() (*compareReport, error) {
 	for i := range combinations {
 		if err := c.enter(&study, &combinations[i]); err != nil {
 			return nil, fmt.Errorf("%s: %w", combinations[i].name, err)
+		}
+	}
+	if c.seconds > 0 {
+		study.Time, study.Epochs = max(time.Duration(min(c.seconds, 1e9)*float64(time.Second)), 1), 0
+		for i := range study.Candidates {
+			study.Candidates[i].Steps = 0
 		}
 	}
 	result, err := study.Run(c.Context())

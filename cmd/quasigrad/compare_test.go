@@ -30,6 +30,7 @@ func TestCompareRunsEachCombination(t *testing.T) {
 	refusedWith(t, "antithetic: ", append(args, "--sampler", "mc,antithetic", "--samples", "3")...)
 	refusedWith(t, "use one of mc, sobol", append(args, "--sampler", "mc,sobel")...)
 	refusedWith(t, "at least 1", append(args, "--samples", "2,0")...)
+	refusedWith(t, "give one", append(args, "--seconds", "1")...)
 	refusedWith(t, "at least 2", append(args, "--seeds", "1")...)
 }
 

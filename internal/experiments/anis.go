@@ -65,10 +65,14 @@ func anisMethods() []anisMethod {
 }
 
 // Run trains every method.
-func (s ANISStudy) Run(ctx context.Context) ([]CostCurves, error) {
+func (s ANISStudy) Run(ctx context.Context) ([]CostCurves, error) { return s.run(ctx, anisMethods()) }
+
+func (s ANISStudy) run(ctx context.Context, methods []anisMethod) ([]CostCurves, error) {
 	var all []CostCurves
-	for _, method := range anisMethods() {
-		s.Log("%s: %s", method.model, method.name)
+	for _, method := range methods {
+		if s.Log != nil {
+			s.Log("%s: %s", method.model, method.name)
+		}
 		curves := CostCurves{Model: method.model, Method: method.name, CostRatios: make([][]float64, cmp.Or(s.Seeds, 3))}
 		if err := eachRun(s.Threads, len(curves.CostRatios), func(i int) error { return s.train(ctx, &curves, method, i) }); err != nil {
 			return nil, err

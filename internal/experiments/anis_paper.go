@@ -28,10 +28,19 @@ func runANIS(ctx context.Context, s Settings) (*Findings, error) {
 	if err != nil {
 		return nil, err
 	}
-	results := anisResults(all)
-	findings := &Findings{Claims: results.claims(), Tables: []Table{results.table(study.Seeds)}}
+	// ANIS levels off between the first two points of those curves, so its descent gets runs of its own.
+	study.Steps /= 20
+	descents, err := study.run(ctx, slices.DeleteFunc(anisMethods(), func(m anisMethod) bool {
+		return !slices.Contains([]string{"SGD", "ANIS-100", "ANIS-1000"}, m.name)
+	}))
+	if err != nil {
+		return nil, err
+	}
+	results, descent := anisResults(all), anisResults(descents)
+	findings := &Findings{Claims: results.claims(descent), Tables: []Table{results.table(study.Seeds)}}
 	return findings, errors.Join(
 		findings.addCharts("anis-sigmoid", "Fitting a sigmoid with one row a step: the mean over the seeds, with its 95% interval.",
+			descent.chart("The first steps", "sigmoid", "SGD", "ANIS-100", "ANIS-1000"),
 			results.chart("The paper's methods", "sigmoid", "SGD", "ANIS-100", "ANIS-1000"),
 			results.chart("With averaging and shrinking", "sigmoid", "SGD", "ANIS-100 averaged", "ANIS-100 averaged and shrinking")),
 		findings.addCharts("anis-lad", "Least absolute deviations with one row a step: the mean over the seeds, with its 95% interval.",
@@ -78,14 +87,16 @@ func lowerCost(claim, when string, lower, higher []float64) Claim {
 	return Claim{claim, fmt.Sprintf("a cost ratio of %.3f against %.3f %s, a gain of %s", stat.Mean(lower, nil), stat.Mean(higher, nil), when, intervalText(gaps, 3)), gap > half}
 }
 
-func (r anisResults) claims() []Claim {
+func (r anisResults) claims(descent anisResults) []Claim {
 	const goodRatio = 1.05 // the paper gives no figure
+	few, many := descent.of("sigmoid", "ANIS-100"), descent.of("sigmoid", "ANIS-1000")
+	early := fmt.Sprintf("over the first %d steps", few.Steps[len(few.Steps)-1])
 	plain, averaged, lad := r.of("sigmoid", "ANIS-100"), r.of("sigmoid", "ANIS-100 averaged"), r.of("lad", "ANIS-10").late()
 	ratio, half := meanInterval(lad)
 	const late = "over the last quarter"
 	return []Claim{
 		lowerCost("On the sigmoid, SGD attains a lower error than ANIS", late, r.of("sigmoid", "SGD").late(), r.of("sigmoid", "ANIS-1000").late()),
-		lowerCost("ANIS converges faster with 1,000 particles than with 100", "over the first tenth", r.of("sigmoid", "ANIS-1000").early(), plain.early()),
+		lowerCost("ANIS converges faster with 1,000 particles than with 100", early, many.meanOver(0, 1), few.meanOver(0, 1)),
 		{
 			"On least absolute deviations, ANIS finds good estimates with 10 particles (taken as within 5% of the true parameters' cost)",
 			"a cost ratio of " + intervalText(lad, 3) + " " + late, ratio+half < goodRatio,
