@@ -4,14 +4,23 @@
 // Vectors in one operation have the same length and element type. A mismatch is a programming
 // error and panics, as an index out of range does. Arithmetic allocates nothing, and gives the same
 // bits with every instruction set.
+//
+// Under the CUDA backend, θ and its Clones and Zeros stay on the device until the host reads them.
+// Float32s and Float64s bring a vector to the host for good, so call them on a Clone.
 package vec
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/quasigrad/quasigrad/internal/mirror"
+)
 
 // Vector is a vector of float32 or of float64.
 type Vector struct {
 	f32 []float32
 	f64 []float64
+	// mirror is nil unless the elements may be on a device.
+	mirror mirror.Mirror
 }
 
 // Of returns a vector that shares its elements with data.
@@ -26,24 +35,38 @@ func Of[T float32 | float64](data []T) *Vector {
 func (v *Vector) Len() int { return len(v.f32) + len(v.f64) }
 
 // Float32s returns the elements themselves, or nil if they are float64.
-func (v *Vector) Float32s() []float32 { return v.f32 }
+func (v *Vector) Float32s() []float32 {
+	if v.mirror != nil && v.f32 != nil {
+		v.mirror.Host(mirror.Expose)
+	}
+	return v.f32
+}
 
 // Float64s returns the elements themselves, or nil if they are float32.
-func (v *Vector) Float64s() []float64 { return v.f64 }
+func (v *Vector) Float64s() []float64 {
+	if v.mirror != nil && v.f64 != nil {
+		v.mirror.Host(mirror.Expose)
+	}
+	return v.f64
+}
 
 // Zeros returns a new zero vector of v's length and element type.
 func (v *Vector) Zeros() *Vector {
 	if v.f32 != nil {
-		return Of(make([]float32, len(v.f32)))
+		return v.besides(make([]float32, len(v.f32)), nil)
 	}
-	return Of(make([]float64, len(v.f64)))
+	return v.besides(nil, make([]float64, len(v.f64)))
 }
 
 // Clone returns a copy.
-func (v *Vector) Clone() *Vector { return &Vector{f32: slices.Clone(v.f32), f64: slices.Clone(v.f64)} }
+func (v *Vector) Clone() *Vector {
+	v.host(mirror.Read)
+	return v.besides(slices.Clone(v.f32), slices.Clone(v.f64))
+}
 
 // At returns element i.
 func (v *Vector) At(i int) float64 {
+	v.host(mirror.Read)
 	if v.f32 != nil {
 		return float64(v.f32[i])
 	}
@@ -52,6 +75,7 @@ func (v *Vector) At(i int) float64 {
 
 // Set sets element i.
 func (v *Vector) Set(i int, value float64) {
+	v.host(mirror.Modify)
 	if v.f32 != nil {
 		v.f32[i] = float32(value)
 		return
@@ -61,6 +85,9 @@ func (v *Vector) Set(i int, value float64) {
 
 // Clear sets every element to 0.
 func (v *Vector) Clear() {
+	if v.mirror != nil && v.offload(mirror.Clear, 0, v, v) {
+		return
+	}
 	clear(v.f32)
 	clear(v.f64)
 }
@@ -70,6 +97,9 @@ func (v *Vector) Copy(x *Vector) {
 	if v.Len() != x.Len() {
 		panic(mismatch)
 	}
+	if mirrored(v, x, x) && v.offload(mirror.Copy, 0, x, x) {
+		return
+	}
 	copy(v.f32, x.f32)
 	copy(v.f64, x.f64)
 	convert(v.f32, x.f64)
@@ -78,6 +108,9 @@ func (v *Vector) Copy(x *Vector) {
 
 // Scale multiplies v by a.
 func (v *Vector) Scale(a float64) {
+	if v.mirror != nil && v.offload(mirror.Scale, a, v, v) {
+		return
+	}
 	if v.f32 != nil {
 		scale32(v.f32, float32(a))
 		return
@@ -92,6 +125,9 @@ func (v *Vector) AddScaled(a float64, x *Vector) { v.SetSum(v, a, x) }
 func (v *Vector) SetSum(x *Vector, a float64, y *Vector) {
 	v.match(x)
 	v.match(y)
+	if mirrored(v, x, y) && v.offload(mirror.Sum, a, x, y) {
+		return
+	}
 	if v.f32 != nil {
 		sum32(v.f32, x.f32, y.f32, float32(a))
 		return
@@ -102,6 +138,9 @@ func (v *Vector) SetSum(x *Vector, a float64, y *Vector) {
 // Multiply multiplies each element of v by the same element of x.
 func (v *Vector) Multiply(x *Vector) {
 	v.match(x)
+	if mirrored(v, x, x) && v.offload(mirror.Multiply, 0, v, x) {
+		return
+	}
 	if v.f32 != nil {
 		multiply32(v.f32, x.f32)
 		return
@@ -112,6 +151,8 @@ func (v *Vector) Multiply(x *Vector) {
 // Dot returns the inner product of v and x. Products and sums are float64 for both element types.
 func (v *Vector) Dot(x *Vector) float64 {
 	v.match(x)
+	v.host(mirror.Read)
+	x.host(mirror.Read)
 	if v.f32 != nil {
 		return dot32(v.f32, x.f32)
 	}
@@ -120,6 +161,11 @@ func (v *Vector) Dot(x *Vector) float64 {
 
 // Finite reports whether no element is NaN or infinite.
 func (v *Vector) Finite() bool {
+	if v.mirror != nil {
+		if finite, done := v.mirror.Finite(); done {
+			return finite
+		}
+	}
 	if v.f32 != nil {
 		return finite32(v.f32)
 	}

@@ -5,6 +5,7 @@ import (
 	"math"
 	"reflect"
 
+	"github.com/quasigrad/quasigrad/internal/mirror"
 	"github.com/quasigrad/quasigrad/internal/model"
 	"github.com/quasigrad/quasigrad/internal/parallel"
 	"github.com/quasigrad/quasigrad/internal/simd"
@@ -31,7 +32,8 @@ type noiseFeed struct {
 	threads         int
 	shared, perItem pointLayout
 	pieces          []noisePiece
-	scratch         [][]float64 // for each worker
+	scratch         [][]float64     // for each worker
+	mirrors         []mirror.Mirror // of the inputs, if the program is on a device
 
 	// What the inputs hold, which a line search asks for again.
 	sampler samplers.Sampler
@@ -47,7 +49,8 @@ type pointLayout struct {
 }
 
 type pointPart struct {
-	input  *vec.Vector
+	input  *vec.Vector // the host's elements
+	mirror mirror.Mirror
 	width  int
 	normal bool
 }
@@ -69,7 +72,11 @@ func (f *noiseFeed) add(noise model.Noise, perItem bool, input *vec.Vector) {
 	if perItem {
 		layout, width = &f.perItem, width/f.rows
 	}
-	layout.parts = append(layout.parts, pointPart{input, width, noise.Normal})
+	part := pointPart{input, mirror.Of(input), width, noise.Normal}
+	if part.mirror != nil {
+		part.input, f.mirrors = hostElements(input), append(f.mirrors, part.mirror)
+	}
+	layout.parts = append(layout.parts, part)
 	layout.dim, layout.normal = layout.dim+width, layout.normal || noise.Normal
 }
 
@@ -108,6 +115,10 @@ func (f *noiseFeed) fill(sampler samplers.Sampler, key samplers.Key) (err error)
 		f.split(&f.perItem, f.rows)
 	}
 	f.sampler, f.key = sampler, key
+	if done, err := f.fillOnDevice(); done {
+		f.filled = err == nil
+		return err
+	}
 	parallel.For(f.threads, len(f.pieces), f)
 	for i := range f.pieces {
 		err = cmp.Or(err, f.pieces[i].err)
@@ -151,10 +162,8 @@ func (f *noiseFeed) Do(piece, worker int) {
 func (f *noiseFeed) distribute(points []float64, p *noisePiece, item int) {
 	column := 0
 	for _, part := range p.layout.parts {
-		b := noiseBlock{points: points[column:], dim: p.layout.dim, rows: p.rows, width: part.width, rowStride: part.input.Len() / f.samples, columnStride: 1}
-		if f.last {
-			b.rowStride, b.columnStride = 1, f.samples
-		}
+		b := noiseBlock{points: points[column:], dim: p.layout.dim, rows: p.rows, width: part.width}
+		b.rowStride, b.columnStride = f.strides(part)
 		start := p.firstRow*b.rowStride + item*part.width*b.columnStride
 		single := part.input.Float32s()
 		if !part.normal {
@@ -167,6 +176,14 @@ func (f *noiseFeed) distribute(points []float64, p *noisePiece, item int) {
 		}
 		column += part.width
 	}
+}
+
+// strides are the distances in an input between samples, and between the coordinates of one.
+func (f *noiseFeed) strides(part pointPart) (row, column int) {
+	if f.last {
+		return 1, f.samples
+	}
+	return part.input.Len() / f.samples, 1
 }
 
 // noiseBlock is some columns of some points, and their strides in an input.

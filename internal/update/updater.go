@@ -2,6 +2,7 @@ package update
 
 import (
 	"github.com/quasigrad/quasigrad/internal/lanes"
+	"github.com/quasigrad/quasigrad/internal/mirror"
 	"github.com/quasigrad/quasigrad/internal/simd"
 	"github.com/quasigrad/quasigrad/vec"
 )
@@ -12,8 +13,20 @@ type Updater interface {
 	Apply(scalars []float64)
 }
 
-// Bind compiles a rule for θ, the gradient and the rule's moments, in that order.
+// Binder is a mirror.Mirror whose device runs updates.
+type Binder interface {
+	// Bind is given the vectors of [Bind], of which the first is its own. It returns nil if another
+	// one cannot be on its device.
+	Bind(rule Rule, vectors []*vec.Vector) Updater
+}
+
+// Bind compiles a rule for θ, the gradient and the rule's moments, in that order. It runs where θ lives.
 func Bind(rule Rule, threads int, vectors ...*vec.Vector) Updater {
+	if device, ok := mirror.Of(vectors[0]).(Binder); ok {
+		if updater := device.Bind(rule, vectors); updater != nil {
+			return updater
+		}
+	}
 	if vectors[0].Float32s() != nil {
 		return bind(rule, threads, vectors, (*vec.Vector).Float32s)
 	}
