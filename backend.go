@@ -5,6 +5,7 @@ import (
 
 	"github.com/quasigrad/quasigrad/internal/backend"
 	"github.com/quasigrad/quasigrad/internal/cpu"
+	"github.com/quasigrad/quasigrad/internal/cuda"
 	"github.com/quasigrad/quasigrad/internal/ir"
 )
 
@@ -14,6 +15,9 @@ type Backend string
 const (
 	// CPU compiles the model to fused vector kernels.
 	CPU Backend = "cpu"
+	// CUDA compiles the model for the first NVIDIA GPU, and is an error where there is none. It has
+	// been tested with NVIDIA's compiler and a stand-in for the driver, but not yet on a GPU.
+	CUDA Backend = "cuda"
 	// Tape runs the model on Gorgonia's own TapeMachine, as a slow cross-check.
 	Tape Backend = "tape"
 )
@@ -23,8 +27,14 @@ func (b Backend) compiler() (func(*ir.Func, backend.Options) (backend.Program, e
 	switch b {
 	case CPU:
 		return cpu.Compile, nil
+	case CUDA:
+		device, err := cuda.Default()
+		if err != nil {
+			return nil, err
+		}
+		return device.Compile, nil
 	case Tape:
 		return nil, nil
 	}
-	return nil, fmt.Errorf("no backend is named %q: use one of %s, %s", string(b), CPU, Tape)
+	return nil, fmt.Errorf("no backend is named %q: use one of %s, %s, %s", string(b), CPU, CUDA, Tape)
 }

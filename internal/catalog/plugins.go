@@ -14,7 +14,7 @@ import (
 var (
 	Estimators = []string{"pathwise", "score", "es"}
 	Telescopes = []string{"none", "single-sample", "roulette"}
-	Backends   = []string{string(quasigrad.CPU), string(quasigrad.Tape)}
+	Backends   = []string{string(quasigrad.CPU), string(quasigrad.CUDA), string(quasigrad.Tape)}
 )
 
 var builtInSolvers = []solvers.Solver{
