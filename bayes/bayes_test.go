@@ -203,3 +203,11 @@ func TestBadModelsAndOptions(t *testing.T) {
 	_, err := bayes.Fit(ctx, positive, bayes.Options{})
 	assert.ErrorIs(t, err, context.Canceled)
 }
+
+func TestSummariesPrintWithTheDigitsThatMatter(t *testing.T) {
+	lines := strings.Split(bayes.Summaries{
+		{Name: "a\tb", Mean: 1234.5678, SD: 0.5, Median: 1, Q95: 2}, {Name: "c", Mean: 2e-9, SD: 1e-10, Q95: math.NaN()},
+	}.String(), "\n")
+	assert.Equal(t, []string{`"a\tb"`, "1234.568", "0.500", "0", "1.000", "2.000"}, strings.Fields(lines[1]))
+	assert.Equal(t, []string{"c", "2.000e-09", "1.00e-10", "0", "0", "NaN"}, strings.Fields(lines[2]))
+}

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
+	"unicode"
 
 	"gonum.org/v1/gonum/mat"
 	"gorgonia.org/gorgonia"
@@ -45,11 +46,11 @@ func (s Summaries) String() string {
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', tabwriter.AlignRight)
 	width := 0
 	for _, row := range s {
-		width = max(width, len([]rune(row.Name)))
+		width = max(width, len([]rune(printable(row.Name))))
 	}
 	lines := []string{fmt.Sprintf("%*s\tmean\tsd\t5%%\t50%%\t95%%\t", width, "")}
 	for _, row := range s {
-		line := fmt.Sprintf("%-*s\t", width, row.Name)
+		line := fmt.Sprintf("%-*s\t", width, printable(row.Name))
 		for _, x := range []float64{row.Mean, row.SD, row.Q05, row.Median, row.Q95} {
 			line += rounded(x, row.SD) + "\t"
 		}
@@ -58,6 +59,14 @@ func (s Summaries) String() string {
 	_, _ = fmt.Fprintln(table, strings.Join(lines, "\n")) // a strings.Builder never fails
 	_ = table.Flush()
 	return text.String()
+}
+
+// printable quotes a name that would break the table or drive the terminal.
+func printable(name string) string {
+	if strings.ContainsFunc(name, unicode.IsControl) {
+		return strconv.Quote(name)
+	}
+	return name
 }
 
 func rounded(x, sd float64) string {

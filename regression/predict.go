@@ -9,6 +9,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -89,7 +90,7 @@ func (r *Result) predictor(design *formula.Design, options PredictOptions) *pred
 	for i, draw := range r.draws[:n] {
 		p.draws.SetCol(i, draw)
 	}
-	p.doubtful = !r.Converged || !(r.KHat <= 0.7)
+	p.doubtful = !r.Converged || slices.ContainsFunc(r.Warnings, func(w string) bool { return strings.Contains(w, "k-hat") })
 	p.noise = stratified(samplers.Key{Seed: p.Seed, Stream: outcomeStream}, n)
 	return p
 }
@@ -104,7 +105,7 @@ func stratified(key samplers.Key, n int) []float64 {
 func (p *predictor) warnings() []string {
 	warnings := p.design.Warnings
 	if p.doubtful {
-		warnings = append(warnings, "the fit did not converge or has a high k-hat, so these intervals are in doubt too")
+		warnings = append(warnings, "the fit did not converge or could not be checked, so these intervals are in doubt too")
 	}
 	for _, g := range p.design.Groups {
 		if unseen := g.Levels[g.Known:]; len(unseen) > 0 {

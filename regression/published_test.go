@@ -44,16 +44,14 @@ var publishedFits = []published{
 		"(Intercept)": {-9.773062, 1.770386}, "npreg": {0.103183, 0.064694}, "glu": {0.032117, 0.006787}, "bp": {-0.004768, 0.018541},
 		"skin": {-0.001917, 0.0225}, "bmi": {0.083624, 0.042827}, "ped": {1.82041, 0.665514}, "age": {0.041184, 0.022091},
 	}, nil},
-	// The published baseline is tension L and ours is H, so only these two can be compared with their errors.
 	{"tables/warpbreaks.csv", "breaks ~ wool + tension", "poisson", true, 0.3, 0.1, map[string][2]float64{
-		"woolB": {-0.20599, 0.05157}, "tensionL": {0.51849, 0.06396},
+		"(Intercept)": {3.69196, 0.04541}, "woolB": {-0.20599, 0.05157}, "tensionM": {-0.32132, 0.06027}, "tensionZ": {-0.51849, 0.06396},
 	}, nil},
 	{"tables/sleepstudy.csv", "Reaction ~ Days + (Days|Subject)", "", false, 0.3, 0.25, map[string][2]float64{
 		"(Intercept)": {251.405, 6.825}, "Days": {10.467, 1.546},
 	}, map[string]float64{"sd(Subject)": 24.741, "sd(Days|Subject)": 5.922, "cor((Intercept),Days|Subject)": 0.07, "sigma": 25.592}},
-	// The source gives no standard errors for cbpp, so its means are judged in our own sds.
 	{"tables/cbpp.csv", "incidence | trials(size) ~ factor(period) + (1|herd)", "", false, 0.3, 0.25, map[string][2]float64{
-		"(Intercept)": {-1.3983}, "factor(period)2": {-0.9919}, "factor(period)3": {-1.1282}, "factor(period)4": {-1.5797},
+		"(Intercept)": {-1.3983, 0.2312}, "factor(period)2": {-0.9919, 0.3032}, "factor(period)3": {-1.1282, 0.3228}, "factor(period)4": {-1.5797, 0.422},
 	}, map[string]float64{"sd(herd)": 0.6421}},
 	{"tables/Penicillin.csv", "diameter ~ 1 + (1|plate) + (1|sample)", "", false, 0.3, 0.25, map[string][2]float64{"(Intercept)": {22.9722, 0.808572}},
 		map[string]float64{"sd(plate)": 0.846704, "sd(sample)": 1.931556, "sigma": 0.549923}},
@@ -73,6 +71,9 @@ func (p published) text(tb testing.TB) []byte {
 		tb.Skipf("../shared/data has no %s", p.file)
 	}
 	require.NoError(tb, err)
+	if p.name() == "warpbreaks" {
+		return bytes.ReplaceAll(text, []byte(",H"), []byte(",Z")) // so that L sorts first, as the published baseline
+	}
 	return text
 }
 
@@ -94,9 +95,6 @@ func (p published) check(tb testing.TB, r *regression.Result) (mean, sd float64)
 	assert.Empty(tb, r.Warnings)
 	for name, want := range p.estimates {
 		got := find(tb, r, name)
-		if want[1] == 0 {
-			want[1] = got.SD
-		}
 		mean, sd = max(mean, math.Abs(got.Mean-want[0])/want[1]), max(sd, math.Abs(got.SD/want[1]-1))
 	}
 	assert.Less(tb, mean, p.mean, "%v", r.Parameters)

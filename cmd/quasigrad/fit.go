@@ -6,8 +6,10 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/spf13/cobra"
 
@@ -174,6 +176,9 @@ func (r fitReport) text(w io.Writer) {
 	}
 	line(w, "priors:")
 	for _, prior := range r.Priors {
+		if strings.ContainsFunc(prior.Name, unicode.IsControl) {
+			prior.Name = strconv.Quote(prior.Name)
+		}
 		line(w, "  %s ~ %s", prior.Name, describePrior(prior))
 	}
 	line(w, "\nk-hat %.2f (at most 0.7 is good); %s in %.2f s", r.KHat, map[bool]string{true: "converged", false: "did not converge"}[r.Converged], r.Seconds)
