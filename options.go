@@ -9,6 +9,7 @@ import (
 
 	"github.com/quasigrad/quasigrad/datasets"
 	"github.com/quasigrad/quasigrad/estimators"
+	"github.com/quasigrad/quasigrad/internal/cluster"
 	"github.com/quasigrad/quasigrad/samplers"
 	"github.com/quasigrad/quasigrad/solvers"
 )
@@ -47,6 +48,7 @@ type settings struct {
 	callbacks     []func(Progress) error
 	warn          func(string)
 	folderSettings
+	team *cluster.Team // nil without MPI
 
 	sampler samplers.Sampler
 	samples int
@@ -68,7 +70,9 @@ func gather(call string, does scope, options []Option) (*settings, error) {
 	if s.batch > 0 && s.data == nil {
 		return nil, errors.New("a batch size is given, but no data")
 	}
-	return s, s.check()
+	err := s.check()
+	s.takePlace()
+	return s, err
 }
 
 func atLeast[T int | int64](least T, what string, value T) error {

@@ -25,7 +25,10 @@ const (
 )
 
 // describe returns all that must stay the same for a run to be resumed.
-func (t *Trainer) describe() (describe.Options, error) {
+func (t *Trainer) describe() (describe.Options, error) { return t.describeWithin(digestNumbers) }
+
+// describeWithin reads about that many numbers of each field of the data, at most.
+func (t *Trainer) describeWithin(numbers int) (describe.Options, error) {
 	o, traits := describe.Options{}, t.objective.Traits()
 	o.Add("seed", t.seed)
 	o.Add("solver", t.solver)
@@ -46,7 +49,7 @@ func (t *Trainer) describe() (describe.Options, error) {
 		o.Add(parameterOption+p.Name, []int(p.Shape))
 	}
 	for _, field := range t.model.engine.Base.Data {
-		digest, err := t.digest(field.Name)
+		digest, err := t.digest(field.Name, numbers)
 		if err != nil {
 			return nil, err
 		}
@@ -56,9 +59,9 @@ func (t *Trainer) describe() (describe.Options, error) {
 }
 
 // digest identifies a field of the data by all of its rows, or by evenly spaced ones if it is large.
-func (t *Trainer) digest(field string) (string, error) {
+func (t *Trainer) digest(field string, numbers int) (string, error) {
 	width, total := max(ir.Shape(t.data.Fields()[field]).Size(), 1), t.data.Rows()
-	rows := make([]int, min(total, max(digestNumbers/width, 1)))
+	rows := make([]int, min(total, max(numbers/width, 1)))
 	for i := range rows {
 		rows[i] = int(int64(i) * int64(total) / int64(len(rows)))
 	}
@@ -83,15 +86,19 @@ func (t *Trainer) probe() float64 {
 		return math.NaN()
 	}
 	key := samplers.Key{Stream: probeStream}
-	q := estimators.Query{Theta: t.theta, Noise: key, Batch: key}
-	if levels := t.model.Traits().Levels; levels != nil && (levels.Count == 0 || levels.Count > probeLevel) {
-		q.Terms = []estimators.Term{{Level: probeLevel, Weight: 1}}
-	}
-	estimate, err := t.model.Evaluate(q)
+	estimate, err := t.model.Evaluate(estimators.Query{Theta: t.theta, Noise: key, Batch: key, Terms: probeTerms(t.model.Traits())})
 	if err != nil {
 		return math.NaN()
 	}
 	return estimate.Loss
+}
+
+// probeTerms keeps a probe of a model with many levels cheap.
+func probeTerms(traits estimators.Traits) []estimators.Term {
+	if levels := traits.Levels; levels != nil && (levels.Count == 0 || levels.Count > probeLevel) {
+		return []estimators.Term{{Level: probeLevel, Weight: 1}}
+	}
+	return nil
 }
 
 // machine names all that may change how a model's arithmetic rounds.

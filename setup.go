@@ -20,7 +20,8 @@ const (
 )
 
 // trainer joins the estimator and the solver to an objective, or says why they do not fit.
-func (s *settings) trainer(objective estimators.Objective, theta *vec.Vector) (*Trainer, error) {
+func (s *settings) trainer(objective estimators.Objective, theta *vec.Vector) (_ *Trainer, err error) {
+	defer func() { err = s.abandon(err) }()
 	traits := objective.Traits()
 	switch {
 	case theta.Len() != traits.Dim || traits.Dim < 1:
@@ -33,7 +34,11 @@ func (s *settings) trainer(objective estimators.Objective, theta *vec.Vector) (*
 	t := &Trainer{settings: s, objective: &meter{Objective: objective}, theta: theta, fallback: theta.Clone()}
 	t.model, _ = objective.(*Objective)
 	t.progress.trainer = t
-	if err := t.setUp(traits); err != nil {
+	setUp := t.setUp
+	if s.team != nil {
+		setUp = t.setUpRanks
+	}
+	if err := setUp(traits); err != nil {
 		_ = t.release() // the first error is the one to tell
 		return nil, err
 	}
@@ -50,9 +55,12 @@ func (t *Trainer) setUp(traits estimators.Traits) (err error) {
 		if saved, err = t.openFolder(); err != nil {
 			return err
 		}
-		if saved != nil && t.steps == 0 && t.epochs == 0 {
-			t.steps = saved.Length
-		}
+	}
+	if saved, err = t.spread(saved); err != nil {
+		return err
+	}
+	if saved != nil && t.steps == 0 && t.epochs == 0 {
+		t.steps = saved.Length
 	}
 	if err := t.setLimit(traits); err != nil {
 		return err
@@ -60,8 +68,11 @@ func (t *Trainer) setUp(traits estimators.Traits) (err error) {
 	t.run, err = t.solver.Start(solvers.Problem{
 		Theta: t.theta, Source: t.source, Objective: t.objective, Steps: t.progress.Steps, Threads: t.threads,
 	})
-	if err != nil || t.dir == "" {
+	if err != nil {
 		return err
+	}
+	if t.dir == "" {
+		return t.follow(saved)
 	}
 	if !t.resume {
 		if _, err := t.openFolder(); err != nil {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/quasigrad/quasigrad/estimators"
 	"github.com/quasigrad/quasigrad/graph"
+	"github.com/quasigrad/quasigrad/internal/cluster"
 	"github.com/quasigrad/quasigrad/samplers"
 	"github.com/quasigrad/quasigrad/solvers"
 	"github.com/quasigrad/quasigrad/vec"
@@ -38,6 +39,10 @@ type Trainer struct {
 	keeper *keeper // nil without a folder, and once that is released
 	// finished is true if the solver ended the run, and failed if a step or a save did.
 	finished, failed bool
+
+	ranks     *cluster.Objective // nil without MPI
+	interrupt error              // that of a rank's context, once all have heard of it
+	closed    bool
 }
 
 // Start does all that [Fit] does before its first step. With [WithFolder], call [Trainer.Close]
@@ -49,7 +54,7 @@ func Start(model graph.Model, options ...Option) (*Trainer, error) {
 	}
 	objective, err := s.compile(model)
 	if err != nil {
-		return nil, err
+		return nil, s.abandon(err)
 	}
 	return s.trainer(objective, objective.start)
 }
@@ -60,7 +65,7 @@ func (t *Trainer) Done() bool { return t.stop != "" }
 // Run takes the remaining steps, as [Fit] does.
 func (t *Trainer) Run(ctx context.Context) (*Result, error) {
 	for !t.Done() {
-		if err := ctx.Err(); err != nil {
+		if err := t.interruption(ctx); err != nil {
 			result := t.Result()
 			result.Stop = interrupted
 			if unsaved := t.Close(); unsaved != nil {
@@ -77,10 +82,17 @@ func (t *Trainer) Run(ctx context.Context) (*Result, error) {
 
 const interrupted = "interrupted"
 
-// Close ends a run that has a folder, saves it and releases the folder. Otherwise it does nothing.
+// Close ends a run that has a folder or MPI ranks, saves it and releases the folder. Otherwise it does nothing.
 func (t *Trainer) Close() error { return t.close(t.Done()) }
 
 func (t *Trainer) close(review bool) error {
+	if t.ranks != nil {
+		return t.closeOnRanks(review)
+	}
+	return t.closeFolder(review)
+}
+
+func (t *Trainer) closeFolder(review bool) error {
 	if t.keeper == nil {
 		return nil
 	}
@@ -123,8 +135,16 @@ func (t *Trainer) step() error {
 	if t.Done() && !t.theta.Finite() {
 		return t.fail(fmt.Errorf("the last update is %w", solvers.ErrNotFinite))
 	}
+	if t.ranks != nil {
+		return t.announceOnRanks(began.Add(took))
+	}
+	return t.announce(began.Add(took))
+}
+
+// announce records the step that has just ended, and calls the callbacks.
+func (t *Trainer) announce(now time.Time) error {
 	if t.keeper != nil {
-		if err := t.keeper.record(began.Add(took)); err != nil {
+		if err := t.keeper.record(now); err != nil {
 			t.stop, t.converged, t.failed = err.Error(), false, true
 			return err
 		}
@@ -184,6 +204,9 @@ func (t *Trainer) Result() *Result {
 	}
 	if t.model != nil {
 		r.Params = t.model.Params(r.Theta)
+	}
+	if t.ranks != nil {
+		r.Diagnostics = t.ranks.Diagnostics()
 	}
 	for _, part := range []any{t.source, t.run} {
 		if diagnoser, ok := part.(solvers.Diagnoser); ok {

@@ -54,7 +54,7 @@ func (f *Func) SetThreads(threads int) { f.threads = threads }
 func (f *Func) Traits() Traits {
 	return Traits{
 		Dim: f.Dim, Noise: f.Noise, Gradient: f.Gradient != nil || f.NoisyGradient != nil,
-		Rows: f.Rows, Batch: min(cmp.Or(f.Batch, f.Rows), f.Rows),
+		Rows: f.Rows, Batch: min(cmp.Or(f.Batch, f.Rows), f.Rows), SampleShares: true, RowShares: f.Rows > 0,
 	}
 }
 
@@ -94,7 +94,7 @@ func (f *Func) Evaluate(q Query) (Estimate, error) {
 		q.Gradient.Copy(vec.Of(gradients[:f.Dim]))
 		q.Gradient.Scale(1 / samples)
 	}
-	return Estimate{Loss: losses[0] / samples, Cost: samples}, nil
+	return Estimate{Loss: losses[0] / samples, Cost: float64(max(q.Samples, 1))}, nil
 }
 
 // Losses implements [Objective].
@@ -150,14 +150,6 @@ func (f *Func) draws(q Query) ([]Draw, error) {
 	if err := f.check(q); err != nil {
 		return nil, err
 	}
-	draws := make([]Draw, max(q.Samples, 1))
-	normal := make([]float64, len(draws)*f.Noise)
-	if f.Noise > 0 {
-		block := samplers.Block{Key: q.Noise, N: len(draws), D: f.Noise, Normal: true}
-		if err := orMC(q.Sampler).Fill(normal, block); err != nil {
-			return nil, err
-		}
-	}
 	var rows []int
 	if f.Rows > 0 {
 		if f.batched != f.Rows {
@@ -165,8 +157,21 @@ func (f *Func) draws(q Query) ([]Draw, error) {
 		}
 		rows = f.batches.Indices(q.Batch, min(cmp.Or(q.Rows, f.Traits().Batch), f.Rows))
 	}
+	share, err := q.Share.Within(max(q.Samples, 1), len(rows))
+	if err != nil {
+		return nil, err
+	}
+	rows = rows[share.FirstRow:][:share.Rows]
+	draws := make([]Draw, share.Samples)
+	normal := make([]float64, len(draws)*f.Noise)
+	if f.Noise > 0 {
+		block := samplers.Block{Key: q.Noise, N: max(q.Samples, 1), D: f.Noise, First: share.FirstSample, Normal: true}
+		if err := orMC(q.Sampler).Fill(normal, block); err != nil {
+			return nil, err
+		}
+	}
 	for i := range draws {
-		draws[i] = Draw{Key: q.Noise.Sub(uint64(i)), Normal: normal[i*f.Noise:][:f.Noise:f.Noise], Rows: rows}
+		draws[i] = Draw{Key: q.Noise.Sub(uint64(share.FirstSample + i)), Normal: normal[i*f.Noise:][:f.Noise:f.Noise], Rows: rows}
 	}
 	return draws, nil
 }

@@ -38,6 +38,9 @@ type Traits struct {
 	Rows     int  // the size of the data set that minibatches come from, or 0
 	Batch    int  // the usual size of a minibatch, or 0
 	Levels   *Levels
+
+	// SampleShares and RowShares say which kinds of Query.Share it answers.
+	SampleShares, RowShares bool
 }
 
 // Levels describes ever more accurate approximations L₀, L₁, … of a loss. The last is the loss itself.
@@ -74,6 +77,9 @@ type Query struct {
 	// Score, if not 0, asks for the score-function gradient. The samples are then drawn as Score
 	// independent point sets of equal size, and each set's baseline is the mean loss of the others.
 	Score int
+
+	// Share, for Evaluate, asks for only a part of the work.
+	Share Share
 }
 
 // Estimate is the scalar part of an answer.

@@ -64,16 +64,16 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	root.SetOut(stdout)
 	root.SetErr(stderr)
 
-	err := root.ExecuteContext(ctx)
+	place := &rank{stderr: stderr}
+	err := root.ExecuteContext(place.within(ctx))
 	status := statusError{statusBadInput, err}
 	switch {
 	case err == nil:
-		return 0
+		status.status = 0
 	case ctx.Err() != nil:
 		status = statusError{statusInterrupted, errors.New("interrupted")}
 	default:
 		errors.As(err, &status)
 	}
-	_, _ = fmt.Fprintln(stderr, "quasigrad:", status.error)
-	return status.status
+	return place.exit(root, args, status)
 }

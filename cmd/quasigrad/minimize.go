@@ -49,6 +49,7 @@ func minimizeCommand() *cobra.Command {
 	flags.Var(catalog.Positive(&c.Steps), "steps", fmt.Sprintf("most steps (default %d)", pipe.DefaultSteps))
 	flags.Uint64Var(&c.Seed, "seed", 0, "decides the perturbations")
 	addJSONFlag(m.Command)
+	addMPIFlag(m.Command)
 	m.RunE = func(*cobra.Command, []string) error { return m.minimize() }
 	return m.Command
 }
@@ -94,21 +95,31 @@ func (m *minimizer) minimize() error {
 	if err != nil {
 		return err
 	}
-	m.config.Stderr = m.ErrOrStderr()
+	place := rankOf(m.Command)
+	if m.config.Stderr = place.stderr; place.job != nil {
+		m.config.Workers = cmp.Or(m.config.Workers, place.team.Threads())
+	}
 	program, err := pipe.Start(m.Context(), m.config)
 	if err != nil {
 		return failed(err)
 	}
 	defer program.Close()
 	bar := newProgress(m.ErrOrStderr())
-	result, err := quasigrad.Minimize(m.Context(), program, start,
-		append(options, quasigrad.WithCallback(bar.update), quasigrad.WithWarnings(warner(m.Command)))...)
+	timed := &timedProgram{Program: program}
+	result, err := quasigrad.Minimize(m.Context(), timed, start,
+		append(options, place.option(), quasigrad.WithCallback(bar.update), quasigrad.WithWarnings(warner(m.Command)))...)
 	if bar.close(); result == nil {
 		return err
 	}
 	found := program.Progress()
-	if err == nil {
+	if err == nil && !place.follows() {
 		found, err = program.Answer(result.Theta, result.Diagnostics)
+	}
+	if place.job != nil {
+		var lost error
+		if found, lost = timed.pool(place.team, found); lost != nil || place.follows() {
+			return failed(cmp.Or(err, lost))
+		}
 	}
 	if found.NonFinite > 0 {
 		warner(m.Command)(fmt.Sprintf("%d of %d losses were NaN or infinite, and counted as the worst", found.NonFinite, found.Evaluations))

@@ -28,6 +28,7 @@ func trainCommand() *cobra.Command {
 		addTrainingFlags(m.Flags(), &m.choices)
 		folder := addFolderFlags(m.Flags())
 		addJSONFlag(m.Command)
+		addMPIFlag(m.Command)
 		m.RunE = func(*cobra.Command, []string) error { return train(m, folder) }
 	})
 }
@@ -59,8 +60,8 @@ type trainReport struct {
 }
 
 func train(m *modelCommand, folder *folderFlags) error {
-	ctx := m.Context()
-	options, err := folder.options(m)
+	ctx, place := m.Context(), rankOf(m.Command)
+	options, err := place.folderOptions(m, folder)
 	if err != nil {
 		return err
 	}
@@ -82,6 +83,9 @@ func train(m *modelCommand, folder *folderFlags) error {
 	outcome, err := task.Train(ctx, m.choices, append(options, quasigrad.WithCallback(bar.update), quasigrad.WithWarnings(warner(m.Command)))...)
 	if bar.close(); outcome.Result == nil {
 		return inFlags(err)
+	}
+	if place.follows() {
+		return failed(err)
 	}
 	if err == nil && folder.dir == "" {
 		_, err = review(outcome.Result)

@@ -62,6 +62,11 @@ func (o Options) set(name, text string) {
 
 // Differences names the first few ways in which o differs from saved, or returns "".
 func (o Options) Differences(saved Options) string {
+	return o.Contrast(saved, "%s was %s and is now %s")
+}
+
+// Contrast is Differences in a format that takes the name, the saved value and o's.
+func (o Options) Contrast(saved Options, format string) string {
 	const most = 3
 	all := Options{}
 	maps.Copy(all, saved)
@@ -77,7 +82,7 @@ func (o Options) Differences(saved Options) string {
 			return strings.Join(named, "; ") + "; and more"
 		}
 		differing = append(differing, name)
-		named = append(named, fmt.Sprintf("%s was %s and is now %s", name, cmp.Or(saved[name], "not set"), cmp.Or(o[name], "not set")))
+		named = append(named, fmt.Sprintf(format, name, cmp.Or(saved[name], "not set"), cmp.Or(o[name], "not set")))
 	}
 	return strings.Join(named, "; ")
 }

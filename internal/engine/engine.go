@@ -45,7 +45,10 @@ type Engine struct {
 }
 
 // size is what a model is built for.
-type size struct{ rows, samples, score int }
+type size struct {
+	rows, samples, score int
+	place
+}
 
 // New builds the model, and so finds its parameters and its mistakes.
 func New(config Config) (*Engine, error) {
@@ -115,7 +118,7 @@ func (e *Engine) Traits() estimators.Traits {
 	traits := estimators.Traits{
 		Dim: m.Dim, Gradient: true, Hessian: e.Compile != nil, Discrete: m.Discrete, Levels: m.Levels,
 		Score: e.Compile != nil && m.Draws > 0 && !m.HasStackedNoise(),
-		Rows:  m.Rows, Batch: e.Batch,
+		Rows:  m.Rows, Batch: e.Batch, SampleShares: !m.HasStackedNoise(), RowShares: e.Data != nil,
 	}
 	noise := e.instances[size{rows: e.Batch, samples: 1}].noise
 	traits.Noise = max(noise.shared.dim, noise.perItem.dim)

@@ -92,11 +92,15 @@ func (e *Engine) prepare(q *estimators.Query, rows []int) (*instance, error) {
 			return nil, fmt.Errorf("the model has %d levels, and no level %d", e.Base.Levels.Count, term.Level)
 		}
 	}
+	s, err := e.narrow(q, s)
+	if err != nil {
+		return nil, err
+	}
 	in, err := e.instance(s)
 	if err != nil {
 		return nil, err
 	}
-	return in, in.feed(q, rows)
+	return in, in.feed(q, rows[s.firstItem:][:s.rows])
 }
 
 // setLevels sets the level to the deepest term's, and the weights of prefix levels. It returns the
@@ -104,7 +108,7 @@ func (e *Engine) prepare(q *estimators.Query, rows []int) (*instance, error) {
 func (in *instance) setLevels(terms []estimators.Term) float64 {
 	levels := in.model.Levels
 	if levels == nil {
-		return float64(in.samples)
+		return float64(in.allSamples())
 	}
 	if terms == nil {
 		terms = []estimators.Term{{Level: levels.Count - 1, Weight: 1}}

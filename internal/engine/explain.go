@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/quasigrad/quasigrad/estimators"
 	"github.com/quasigrad/quasigrad/internal/cpu"
 	"github.com/quasigrad/quasigrad/internal/ir"
 	"github.com/quasigrad/quasigrad/internal/values"
@@ -23,7 +24,7 @@ type probe struct {
 // or infinite. It returns "" if there is none.
 func (e *Engine) FirstNotFinite(theta *vec.Vector) string {
 	q := e.last
-	if q.Theta = theta; !theta.Finite() {
+	if q.Theta, q.Share = theta, (estimators.Share{}); !theta.Finite() {
 		return "the parameters"
 	}
 	in, err := e.prepare(&q, e.rows(&q))

@@ -21,6 +21,9 @@ func (in *instance) function(want answer) *ir.Func {
 		weights := g.Param(ir.Shape{in.weights.Len()})
 		params, losses = append(params, weights), g.Where(weights, g.Mul(weights, losses))
 	}
+	if in.others != nil {
+		params = append(params, g.Param(ir.Shape{1}))
+	}
 	losses = g.ReduceAxes(scalar.Add, losses, 1)
 	mean := g.Mean(losses)
 	if want == loss {
@@ -28,7 +31,7 @@ func (in *instance) function(want answer) *ir.Func {
 	}
 	surrogate := mean
 	if in.score > 0 && len(perSample) > 1 {
-		surrogate = g.Add(mean, g.Mean(g.Mul(g.Stop(in.advantages(g, losses)), perSample[1])))
+		surrogate = g.Add(mean, g.Mean(g.Mul(g.Stop(in.advantages(g, losses, params)), perSample[1])))
 	}
 	f := &ir.Func{Params: params, Results: []*ir.Node{mean, autodiff.Grad(g, surrogate, params[0])[0]}}
 	if want == gradient {
@@ -63,12 +66,16 @@ func (in *instance) perSample(g *ir.Graph) (params, results []*ir.Node) {
 }
 
 // advantages subtracts from each loss the mean of those in the other independent point sets.
-func (in *instance) advantages(g *ir.Graph, losses *ir.Node) *ir.Node {
+func (in *instance) advantages(g *ir.Graph, losses *ir.Node, params []*ir.Node) *ir.Node {
 	if in.score == 1 {
 		return losses
 	}
-	each := in.samples / in.score
-	sets := g.Reshape(losses, in.score, each)
-	others := g.Sub(g.Sum(sets), g.Reduce(scalar.Add, sets, ir.Shape{in.score, 1}))
-	return g.Reshape(g.Sub(sets, g.Scale(others, 1/float64(in.samples-each))), in.samples)
+	each := in.allSamples() / in.score
+	count := max(in.samples/each, 1)
+	sets := g.Reshape(losses, count, in.samples/count)
+	others := g.Sub(g.Sum(sets), g.Reduce(scalar.Add, sets, ir.Shape{count, 1}))
+	if in.others != nil {
+		others = g.Add(others, params[len(params)-1])
+	}
+	return g.Reshape(g.Sub(sets, g.Scale(others, 1/float64(in.allSamples()-each))), in.samples)
 }

@@ -31,10 +31,11 @@ type instance struct {
 	size
 	model *model.Model
 	axis  passes.SampleAxis
-	// inputs are θ, the data, the noise, the level and the levels' weights, as far as there are any.
-	// They have room for a direction.
+	// inputs are θ, the data, the noise, the level, the levels' weights and other shares' losses, as far
+	// as there are any. They have room for a direction.
 	inputs         []*vec.Vector
 	level, weights *vec.Vector
+	others         *vec.Vector
 	outputs        [3]*vec.Vector
 	noise          *noiseFeed
 	data           dataFeed
@@ -53,9 +54,13 @@ func (e *Engine) instance(s size) (*instance, error) {
 	if err != nil {
 		return nil, err
 	}
+	perItem, err := e.itemNoise(m, s)
+	if err != nil {
+		return nil, err
+	}
 	in := &instance{size: s, model: m, axis: passes.SampleAxis{Count: s.samples}, inputs: []*vec.Vector{nil}}
 	in.axis.Last = e.Compile != nil && s.samples*int(m.Dtype.Size()) >= vectorBytes &&
-		!slices.ContainsFunc(m.Noise, func(n model.Noise) bool { return n.Stacked || isPerItem(m, n) })
+		!slices.ContainsFunc(m.Noise, func(n model.Noise) bool { return n.Stacked || perItem(n) })
 	if err := e.checkFeeds(m); err != nil {
 		return nil, err
 	}
@@ -69,12 +74,15 @@ func (e *Engine) instance(s size) (*instance, error) {
 	}
 	in.noise = newNoiseFeed(s, in.axis.Last, e.Options.Threads)
 	for _, noise := range m.Noise {
-		in.noise.add(noise, isPerItem(m, noise), input(s.samples*noise.Shape.Size()))
+		in.noise.add(noise, perItem(noise), input(s.samples*noise.Shape.Size()))
 	}
 	if m.Levels != nil {
 		if in.level = input(1); m.Levels.Prefix {
 			in.weights = input(m.Levels.Count)
 		}
+	}
+	if s.needsOthers() {
+		in.others = input(1)
 	}
 	in.inputs, in.outputs[0] = slices.Grow(in.inputs, 1), values.Zeros(m.Dtype, 1)
 	e.instances[s] = in
@@ -95,7 +103,9 @@ func (e *Engine) checkFeeds(m *model.Model) error {
 
 // feed sets the inputs for a query on the given rows.
 func (in *instance) feed(q *estimators.Query, rows []int) error {
-	in.inputs[0] = q.Theta
+	if in.inputs[0] = q.Theta; in.others != nil {
+		in.others.Set(0, q.Share.Others)
+	}
 	if err := in.data.fill(rows, q.Batch); err != nil {
 		return err
 	}

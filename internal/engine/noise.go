@@ -81,7 +81,7 @@ func (f *noiseFeed) add(noise model.Noise, perItem bool, input *vec.Vector) {
 }
 
 // setSize is the number of points in one independent set.
-func (f *noiseFeed) setSize() int { return f.samples / max(f.score, 1) }
+func (f *noiseFeed) setSize() int { return f.allSamples() / max(f.score, 1) }
 
 // split cuts the work into pieces. Rows go in blocks of at least 128, since a sampler has some work
 // to do for each dimension of each block.
@@ -142,15 +142,16 @@ func (f *noiseFeed) Do(piece, worker int) {
 	p.err = nil
 	for item := p.firstItem; item < p.firstItem+p.items; item++ {
 		points := f.scratch[worker][:p.rows*dim]
-		for row, end := p.firstRow, p.firstRow+p.rows; row < end; row += n - row%n {
+		first := f.firstSample + p.firstRow
+		for row, end := first, first+p.rows; row < end; row += n - row%n {
 			block := samplers.Block{Key: f.key, N: n, D: dim, First: row % n, Normal: p.layout.normal}
 			if p.layout == &f.perItem {
-				block.Key = block.Key.Sub(itemStream + uint64(item))
+				block.Key = block.Key.Sub(itemStream + uint64(f.firstItem+item))
 			}
 			if f.score > 1 {
 				block.Key = block.Key.Sub(groupStream + uint64(row/n))
 			}
-			if p.err = f.sampler.Fill(points[(row-p.firstRow)*dim:][:min(n-row%n, end-row)*dim], block); p.err != nil {
+			if p.err = f.sampler.Fill(points[(row-first)*dim:][:min(n-row%n, end-row)*dim], block); p.err != nil {
 				return
 			}
 		}
