@@ -37,10 +37,13 @@ type message struct {
 type traffic struct {
 	sums, bytes int
 	spent       time.Duration // the wait for slower ranks included
+	working     time.Duration // on this rank's shares
+	since       time.Time     // when the message was begun
 }
 
-// message returns a message of zeros.
+// message returns a message of zeros, for this rank to work its share into.
 func (o *Objective) message(s shape) *message {
+	o.traffic.since = time.Now()
 	m := o.messages[s]
 	if m != nil {
 		m.all.Clear()
@@ -83,6 +86,7 @@ func (o *Objective) combine(m *message, q estimators.Query, own estimators.Estim
 		return total, errors.Join(failure, err)
 	}
 	o.traffic.sums++
+	o.traffic.working += began.Sub(o.traffic.since)
 	o.traffic.bytes += 4*len(m.all.Float32s()) + 8*len(m.all.Float64s())
 	o.traffic.spent += time.Since(began)
 

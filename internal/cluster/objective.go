@@ -191,7 +191,7 @@ func (o *Objective) Warning() string {
 func (o *Objective) Diagnostics() map[string]float64 {
 	return map[string]float64{
 		"mpi_ranks": float64(o.team.Size()), "mpi_all_reduces": float64(o.traffic.sums),
-		"mpi_bytes": float64(o.traffic.bytes), "mpi_seconds": o.traffic.spent.Seconds(),
+		"mpi_bytes": float64(o.traffic.bytes), "mpi_seconds": o.traffic.spent.Seconds(), "mpi_share_seconds": o.traffic.working.Seconds(),
 	}
 }
 

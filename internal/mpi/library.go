@@ -32,9 +32,8 @@ type library struct {
 	duplicate      func(comm uintptr, copied *uintptr) int32
 	allReduce      func(send uintptr, receive unsafe.Pointer, count int32, kind, op, comm uintptr) int32
 	startAllReduce func(send uintptr, receive unsafe.Pointer, count int32, kind, op, comm uintptr, request *uintptr) int32
-	allGather      func(send uintptr, sendCount int32, sendKind uintptr, receive *byte, count int32, kind, comm uintptr) int32
-	broadcast      func(data *byte, count int32, kind uintptr, root int32, comm uintptr) int32
-	startBarrier   func(comm uintptr, request *uintptr) int32
+	startAllGather func(send uintptr, sendCount int32, sendKind uintptr, receive *byte, count int32, kind, comm uintptr, request *uintptr) int32
+	startBroadcast func(data *byte, count int32, kind uintptr, root int32, comm uintptr, request *uintptr) int32
 	test           func(request *uintptr, done *int32, status *[8]uint64) int32
 }
 
@@ -42,8 +41,8 @@ func (l *library) functions() map[string]any {
 	return map[string]any{
 		"MPI_Get_library_version": &l.libraryVersion, "MPI_Init_thread": &l.initThread, "MPI_Finalize": &l.finalize,
 		"MPI_Comm_rank": &l.rank, "MPI_Comm_size": &l.size, "MPI_Comm_dup": &l.duplicate,
-		"MPI_Allreduce": &l.allReduce, "MPI_Iallreduce": &l.startAllReduce, "MPI_Allgather": &l.allGather,
-		"MPI_Bcast": &l.broadcast, "MPI_Ibarrier": &l.startBarrier, "MPI_Test": &l.test,
+		"MPI_Allreduce": &l.allReduce, "MPI_Iallreduce": &l.startAllReduce, "MPI_Iallgather": &l.startAllGather,
+		"MPI_Ibcast": &l.startBroadcast, "MPI_Test": &l.test,
 	}
 }
 

@@ -26,6 +26,7 @@ type World struct {
 	ended error
 
 	// What MPI writes to after a call has returned.
+	buffer  unsafe.Pointer
 	request uintptr
 	done    int32
 	status  [8]uint64
@@ -116,17 +117,20 @@ func sum[T float32 | float64](w *World, elements []T, kind uintptr) error {
 		first, count := unsafe.Pointer(&elements[0]), int32(min(len(elements), mostAtOnce))
 		if !w.crowded {
 			err = w.check(w.allReduce(w.inPlace, first, count, kind, w.sum, w.world))
-		} else if err = w.check(w.startAllReduce(w.inPlace, first, count, kind, w.sum, w.world, &w.request)); err == nil {
-			err = w.await(0)
+		} else {
+			err = w.await(w.startAllReduce(w.inPlace, first, count, kind, w.sum, w.world, &w.request), first, 0)
 		}
-		runtime.KeepAlive(first)
 	}
 	return err
 }
 
-// await waits for the request without holding on to a core, and for ever if patience is 0.
-func (w *World) await(patience time.Duration) error {
+// await waits for the request that has just started with that code and buffer. It does not hold on to
+// its core, and waits for ever if patience is 0.
+func (w *World) await(code int32, buffer unsafe.Pointer, patience time.Duration) error {
 	const eager, longestNap = time.Millisecond, 5 * time.Millisecond
+	if w.buffer = buffer; code != 0 {
+		return w.check(code)
+	}
 	for began := time.Now(); ; {
 		if err := w.check(w.test(&w.request, &w.done, &w.status)); err != nil || w.done != 0 {
 			return err
@@ -149,31 +153,25 @@ func (w *World) Gather(note []byte, patience time.Duration) ([][]byte, error) {
 	if err := w.usable(); err != nil {
 		return nil, err
 	}
-	if err := w.check(w.startBarrier(w.talk, &w.request)); err != nil {
+	lengths, err := w.gatherPadded(binary.LittleEndian.AppendUint32(nil, uint32(len(note))), 4, patience)
+	if err != nil {
 		return nil, err
 	}
-	if err := w.await(patience); err != nil {
-		return nil, err
-	}
-	lengths, err := w.gatherPadded(binary.LittleEndian.AppendUint32(nil, uint32(len(note))), 4)
 	longest := 1
 	for _, length := range lengths {
 		longest = max(longest, int(binary.LittleEndian.Uint32(length)))
 	}
-	if err != nil {
-		return nil, err
-	}
-	notes, err := w.gatherPadded(note, longest)
+	notes, err := w.gatherPadded(note, longest, patience)
 	for rank := range notes {
 		notes[rank] = notes[rank][:binary.LittleEndian.Uint32(lengths[rank])]
 	}
 	return notes, err
 }
 
-func (w *World) gatherPadded(note []byte, width int) ([][]byte, error) {
+func (w *World) gatherPadded(note []byte, width int, patience time.Duration) ([][]byte, error) {
 	all := make([]byte, w.ranks*width)
 	copy(all[w.self*width:], note)
-	err := w.check(w.allGather(w.inPlace, 0, w.bytes, &all[0], int32(width), w.bytes, w.talk))
+	err := w.await(w.startAllGather(w.inPlace, 0, w.bytes, &all[0], int32(width), w.bytes, w.talk, &w.request), unsafe.Pointer(&all[0]), patience)
 	return slices.Collect(slices.Chunk(all, width)), err
 }
 
@@ -182,7 +180,7 @@ func (w *World) Broadcast(data []byte, root int) error {
 	err := w.usable()
 	for part := range slices.Chunk(data, mostAtOnce) {
 		if err == nil {
-			err = w.check(w.broadcast(&part[0], int32(len(part)), w.bytes, int32(root), w.talk))
+			err = w.await(w.startBroadcast(&part[0], int32(len(part)), w.bytes, int32(root), w.talk, &w.request), unsafe.Pointer(&part[0]), 0)
 		}
 	}
 	return err
