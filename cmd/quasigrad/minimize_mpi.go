@@ -13,11 +13,11 @@ import (
 // timedProgram notes the step that found its best point, so that ranks break a tie as one process does.
 type timedProgram struct {
 	*pipe.Program
-	best finding
+	best rankBest
 }
 
-// finding is what one rank's copies of the program have found.
-type finding struct {
+// rankBest is what one rank's copies of the program have found.
+type rankBest struct {
 	pipe.Progress
 	Step uint64
 	// Final marks the last iterate of a noisy program, which is the answer whatever its loss.
@@ -27,14 +27,14 @@ type finding struct {
 func (p *timedProgram) Losses(q estimators.Query, members estimators.Population, losses []float64) (float64, error) {
 	cost, err := p.Program.Losses(q, members, losses)
 	if now := p.Progress(); now.Best != nil && (p.best.Best == nil || now.Loss < p.best.Loss) {
-		p.best = finding{Progress: now, Step: q.Batch.Step}
+		p.best = rankBest{Progress: now, Step: q.Batch.Step}
 	}
 	return cost, err
 }
 
 // pool returns the best of all ranks' answers, with their counts added up.
 func (p *timedProgram) pool(team *cluster.Team, own pipe.Progress) (pipe.Progress, error) {
-	mine := finding{own, p.best.Step, own.Loss != p.best.Loss || !slices.Equal(own.Best, p.best.Best)}
+	mine := rankBest{own, p.best.Step, own.Loss != p.best.Loss || !slices.Equal(own.Best, p.best.Best)}
 	if mine.Best = nil; own.Best == nil {
 		mine.Loss, mine.Final = math.MaxFloat64, false // JSON has no NaN
 	}

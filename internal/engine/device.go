@@ -19,11 +19,11 @@ func hostElements(v *vec.Vector) *vec.Vector {
 	return vec.Of(f64)
 }
 
-// fillOnDevice makes Sobol' points where the program reads them. It leaves other samplers, and the
-// padding past Sobol's dimensions, to the host.
+// fillOnDevice makes Sobol' points where the program reads them. It leaves other samplers, a share
+// of a query, and the padding past Sobol's dimensions to the host.
 func (f *noiseFeed) fillOnDevice() (done bool, err error) {
 	sampler, ok := f.sampler.(samplers.Sobol)
-	if len(f.mirrors) == 0 || !ok || max(f.shared.dim, f.perItem.dim) > sobol.Dimensions {
+	if len(f.mirrors) == 0 || !ok || f.place != (place{}) || max(f.shared.dim, f.perItem.dim) > sobol.Dimensions {
 		for _, m := range f.mirrors {
 			m.Host(mirror.Overwrite)
 		}
