@@ -1,4 +1,4 @@
-//go:build linux
+//go:build linux && (amd64 || arm64) && !static
 
 package cluster_test
 
@@ -8,12 +8,16 @@ import (
 	"github.com/stretchr/testify/require"
 
 	q "github.com/quasigrad/quasigrad"
+	"github.com/quasigrad/quasigrad/internal/cuda"
 	"github.com/quasigrad/quasigrad/internal/cuda/standin"
 )
 
 // The device makes Sobol' points itself, and keeps the gradient.
 func TestSharesOnCUDA(t *testing.T) {
 	standin.Use(t)
+	device, err := cuda.Default()
+	require.NoError(t, err)
+	defer func() { require.NoError(t, device.Close()) }()
 	onGoroutines(t, 2, func(t *testing.T, ranks *q.MPI, _ string) {
 		run := job{model: posterior, estimator: sobol(16), solver: sgd}
 		got, err := run.run(t, q.WithMPI(ranks), q.WithBackend(q.CUDA))

@@ -1,10 +1,10 @@
-//go:build !linux || !(amd64 || arm64)
+//go:build !linux || !(amd64 || arm64) || android || static
 
 package mpi
 
 import "errors"
 
-var unsupported = errors.New("MPI is supported only on Linux, on amd64 and arm64; run there, or in one process")
+var unsupported = errors.New("this build has no MPI, which needs Linux on amd64 or arm64, and a build without the tag static; run in one process")
 
 func load(string, bool) (*library, error) { return nil, unsupported }
 func keepSignals() (restore func())       { return func() {} }
