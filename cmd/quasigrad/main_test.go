@@ -55,11 +55,11 @@ func barImages(t *testing.T) string {
 func TestTrainVAELearnsAndDraws(t *testing.T) {
 	data := barImages(t)
 	t.Chdir(t.TempDir())
-	r := executeJSON(t, "train", "vae", "--data", data, "--encoder", "16", "--decoder", "16", "--latent", "2", "--rate", "0.02", "--epochs", "150")
+	r := executeJSON(t, "train", "vae", "--data", data, "--encoder", "16", "--decoder", "16", "--latent", "2", "--rate", "0.02", "--epochs", "600")
 	for _, key := range []string{"model", "steps", "seconds", "step_ms", "loss", "converged", "stop", "cost", "metrics", "out"} {
 		require.Contains(t, r, key)
 	}
-	require.Equal(t, 300.0, r["steps"])
+	require.Equal(t, 1200.0, r["steps"])
 	// Four equally likely images have −ln 4 at best, and independent pixels −9.
 	elbo := r["metrics"].(map[string]any)["test_elbo"].(float64)
 	require.True(t, elbo > -3.5 && elbo < -1.3, elbo)
