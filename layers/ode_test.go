@@ -49,7 +49,7 @@ func TestStepsLandOnTheTimesOrAreInterpolated(t *testing.T) {
 		require.InEpsilonSlice(t, []float64{1, 1.25, 1.25 * 1.625 * 1.625, 1.25 * 1.625 * 1.625 * 1.75 * 1.75}, solve(false, 3, 0, 0.25, 1.5, 3), 1e-6)
 		require.InEpsilonSlice(t, []float64{1, 1.25, 1.5, 3, 8}, solve(true, 3, 0, 0.25, 0.5, 1.5, 3), 1e-6)
 		for _, interpolate := range []bool{false, true} {
-			require.InEpsilonSlice(t, []float64{1.1, math.Pow(1.1, 3), math.Pow(1.1, 7), math.Pow(1.1, 10)}, solve(interpolate, 10, 0.1, 0.3, 0.7, 1), 1e-6)
+			require.InEpsilonSlice(t, []float64{1.1, 1.331, math.Pow(1.1, 7), math.Pow(1.1, 10)}, solve(interpolate, 10, 0.1, 0.3, 0.7, 1), 1e-6)
 			require.Equal(t, []float64{1}, solve(interpolate, 5, 0))
 		}
 	}

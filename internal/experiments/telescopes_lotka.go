@@ -19,8 +19,8 @@ import (
 // lotkaTolerance is how near to the un-truncated ELBO counts as there, in nats.
 const lotkaTolerance = 0.5
 
-// lotkaSolver is tuned for the un-truncated estimator, on the paper's grid of rates. The next rate up
-// does not stay within the tolerance, and SGD needs over ten times as many steps.
+// lotkaSolver has the largest rate on the paper's grid at which the full gradient settles. SGD needs
+// over ten times as many steps.
 var lotkaSolver = solvers.Adam{Rate: 0.022, Beta2: 0.99}
 
 // lotkaStudy is section 7.1, with Adam. Each seed has its own true unknowns and observations.
