@@ -138,8 +138,9 @@ func TestLargeShapes(t *testing.T) {
 	}
 	program, err := device.Compile(f, double)
 	require.NoError(t, err)
+	before := gpu.State().Products
 	requireSameResults(t, program, f, randomArguments(f))
-	assert.EqualValues(t, 3, gpu.State().Products)
+	assert.EqualValues(t, 3, gpu.State().Products-before)
 }
 
 // recurrence is a loop of up to 40 trips over some lanes, and its gradient. Its last parameter is the trip count.
