@@ -7,6 +7,7 @@ import (
 	"github.com/quasigrad/quasigrad/internal/cpu"
 	"github.com/quasigrad/quasigrad/internal/cuda"
 	"github.com/quasigrad/quasigrad/internal/ir"
+	"github.com/quasigrad/quasigrad/vec"
 )
 
 // Backend is where a model runs.
@@ -21,6 +22,16 @@ const (
 	// Tape runs the model on Gorgonia's own TapeMachine, as a slow cross-check.
 	Tape Backend = "tape"
 )
+
+// adopter returns what keeps a vector on the backend's device, or nil if it has none.
+func (b Backend) adopter() func(*vec.Vector) {
+	if b == CUDA {
+		if device, err := cuda.Default(); err == nil { // compiler reports the error
+			return device.Adopt
+		}
+	}
+	return nil
+}
 
 // compiler returns the backend's compiler, which is nil for the tape.
 func (b Backend) compiler() (func(*ir.Func, backend.Options) (backend.Program, error), error) {

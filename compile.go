@@ -83,7 +83,7 @@ func (s *settings) engine(function func(*graph.Builder) []*gorgonia.Node) (*engi
 	}
 	return engine.New(engine.Config{
 		Function: func(r *model.Recorder) []*gorgonia.Node { return function((*graph.Builder)(r)) },
-		Data:     s.data, Batch: cmp.Or(s.batch, defaultBatch), Compile: compile,
+		Data:     s.data, Batch: cmp.Or(s.batch, defaultBatch), Compile: compile, Adopt: s.backend.adopter(),
 		Options: backend.Options{Dtype: s.dtype, Threads: parallel.Threads(s.threads), MemoryLimit: s.memoryLimit},
 	})
 }

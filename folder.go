@@ -11,6 +11,7 @@ import (
 
 	"github.com/quasigrad/quasigrad/internal/checkpoint"
 	"github.com/quasigrad/quasigrad/internal/describe"
+	"github.com/quasigrad/quasigrad/internal/mirror"
 	"github.com/quasigrad/quasigrad/internal/report"
 	"github.com/quasigrad/quasigrad/internal/values"
 	"github.com/quasigrad/quasigrad/vec"
@@ -149,7 +150,7 @@ func (k *keeper) save(r *Result) (err error) {
 		}
 	}
 	state := map[string]checkpoint.Tensor{curveTensor: flat(vec.Of([]float64(k.curve)))}
-	if !bytes.Equal(checkpoint.LittleEndian(k.theta), checkpoint.LittleEndian(r.Theta)) {
+	if !bytes.Equal(checkpoint.LittleEndian(flat(k.theta).Values), checkpoint.LittleEndian(r.Theta)) {
 		state[iterateTensor] = flat(k.theta)
 	}
 	if r.Steps > 0 { // before that, the plugins are as they start
@@ -165,6 +166,9 @@ func (k *keeper) save(r *Result) (err error) {
 }
 
 func flat(v *vec.Vector) checkpoint.Tensor {
+	if mirror.Of(v) != nil {
+		v = v.Clone() // v itself stays on its device
+	}
 	return checkpoint.Tensor{Shape: []int{v.Len()}, Values: v}
 }
 

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/quasigrad/quasigrad/internal/checkpoint"
+	"github.com/quasigrad/quasigrad/internal/mirror"
 	"github.com/quasigrad/quasigrad/internal/report"
 	"github.com/quasigrad/quasigrad/solvers"
 	"github.com/quasigrad/quasigrad/vec"
@@ -128,7 +129,7 @@ func (k *keeper) checkLength(saved *savedRun) error {
 func (k *keeper) checkProbe(saved *savedRun) error {
 	was, is := float64(saved.Probe), k.probe()
 	relative, absolute := 1e-4, 1e-6
-	if k.theta.Float64s() != nil {
+	if !mirror.Single(k.theta) {
 		relative, absolute = 1e-8, 1e-12
 	}
 	if math.IsNaN(was) || math.Abs(is-was) <= relative*math.Abs(was)+absolute {

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/quasigrad/quasigrad/estimators"
+	"github.com/quasigrad/quasigrad/internal/mirror"
 	"github.com/quasigrad/quasigrad/vec"
 )
 
@@ -71,7 +72,7 @@ func notFinite(loss float64, step int) error {
 
 // leastEpsilon keeps a divisor from rounding to 0 in θ's element type.
 func leastEpsilon(theta *vec.Vector) float64 {
-	if theta.Float32s() != nil {
+	if mirror.Single(theta) {
 		return 0x1p-100
 	}
 	return 0x1p-1000

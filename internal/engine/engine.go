@@ -30,6 +30,8 @@ type Config struct {
 	Options  backend.Options
 	// Compile compiles IR. Where it is nil, the model runs on Gorgonia's TapeMachine.
 	Compile func(*ir.Func, backend.Options) (backend.Program, error)
+	// Adopt, unless nil, lets a vector stay on the backend's device between runs.
+	Adopt func(*vec.Vector)
 }
 
 // Engine evaluates a model. One goroutine uses it at a time.
@@ -152,7 +154,15 @@ func (e *Engine) Start(seed uint64, given map[string]tensor.Tensor) (*vec.Vector
 			part.Copy(vec.Of(start))
 		}
 	}
-	return theta, nil
+	return e.onDevice(theta), nil
+}
+
+// onDevice returns the vector, which nothing else may share memory with from now on.
+func (e *Engine) onDevice(v *vec.Vector) *vec.Vector {
+	if e.Adopt != nil {
+		e.Adopt(v)
+	}
+	return v
 }
 
 // Named returns a copy of θ as named tensors.

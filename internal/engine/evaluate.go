@@ -73,7 +73,7 @@ func (e *Engine) sumLevels(in *instance, program backend.Program, terms []estima
 // spare returns a scratch vector of θ's length.
 func (e *Engine) spare(i int) *vec.Vector {
 	if e.spares[i] == nil {
-		e.spares[i] = values.Zeros(e.Options.Dtype, e.Base.Dim)
+		e.spares[i] = e.onDevice(values.Zeros(e.Options.Dtype, e.Base.Dim))
 	}
 	return e.spares[i]
 }

@@ -74,7 +74,7 @@ func (e *Engine) instance(s size) (*instance, error) {
 	}
 	in.noise = newNoiseFeed(s, in.axis.Last, e.Options.Threads)
 	for _, noise := range m.Noise {
-		in.noise.add(noise, perItem(noise), input(s.samples*noise.Shape.Size()))
+		in.noise.add(noise, perItem(noise), e.onDevice(input(s.samples*noise.Shape.Size())))
 	}
 	if m.Levels != nil {
 		if in.level = input(1); m.Levels.Prefix {
