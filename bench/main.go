@@ -62,7 +62,7 @@ func parse(args []string, usage io.Writer) (*settings, error) {
 	flags.Func("skip", "leave out the systems whose names match this `regexp`, such as 'torch|gorgonia'", pattern(&s.skip))
 	flags.BoolVar(&s.list, "list", false, "print the workloads and their systems")
 	flags.IntVar(&s.threads, "threads", min(2, runtime.NumCPU()), "cores and threads for every system")
-	flags.IntVar(&s.rounds, "rounds", 9, "turns for each system")
+	flags.IntVar(&s.rounds, "rounds", 7, "turns for each system")
 	flags.DurationVar(&s.turn, "turn", 100*time.Millisecond, "length of a turn")
 	flags.DurationVar(&s.patience, "patience", 10*time.Minute, "longest wait for a worker, compiling included")
 	flags.StringVar(&s.cache, "cache", "", "`folder` for the peers and their compilers' caches (default: quasigrad-bench in the user's cache)")

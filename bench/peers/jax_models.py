@@ -115,7 +115,7 @@ def ode(job: Job, given: Arrays) -> Loss:
             u = x + h / 6 * (x1 + 2 * (x2 + x3) + x4), y + h / 6 * (y1 + 2 * (y2 + y3) + y4)
             return u, u
 
-        paths = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), (prey, predators), length=job.length)[1]
+        paths = jax.lax.scan(step, (prey, predators), length=job.length)[1]
         last = jnp.array([place for place, _ in places[1:]]) - 1
         past = jnp.array([share for _, share in places[1:]])[:, None]
         misfit = 0.0

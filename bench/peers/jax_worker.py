@@ -1,5 +1,6 @@
 """JAX: "jax" is one jitted call for each operation, and "jax-loop" one for a whole turn."""
 
+import os
 from typing import NamedTuple
 
 import jax
@@ -8,6 +9,9 @@ import numpy as np
 from jax import Array
 from jax_models import MODELS, Params
 from protocol import BETA1, BETA2, EPSILON, RATE, Arrays, Job, results, serve
+
+# Has XLA compile a whole loop as one kernel, which makes a loop over small arrays several times faster.
+FUSE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000000"
 
 
 class State(NamedTuple):
@@ -30,6 +34,9 @@ def adam(state: State, loss: Array, gradient: Params) -> State:
 
 class JaxRunner:
     def __init__(self, job: Job) -> None:
+        # The regression's only loops are the generator's, so one variant is left to share them among threads.
+        if job.model in ("planar", "ode") or (job.model, job.system) == ("logreg", "jax-loop"):
+            os.environ["XLA_FLAGS"] = FUSE_LOOPS
         start, given = job.load()
         self.job, self.note = job, ""
         self.dtype = next(iter(start.values())).dtype

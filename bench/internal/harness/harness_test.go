@@ -88,7 +88,10 @@ func TestInterleaveSurvivesAFailure(t *testing.T) {
 		}}
 	}
 	fast, slow, failing := player(0, 0x1p-10, 100), player(1, 10, 100), player(2, 1, 2)
+	slowest := &Player{Run: func(int) (Answer, error) { return Answer{Seconds: 30}, nil }}
 	Interleave([]*Player{fast, slow, failing}, 5, time.Second)
+	Interleave([]*Player{slowest}, 5, time.Second)
+	assert.Equal(t, []float64{30}, slowest.Times)
 	assert.Equal(t, slices.Repeat([]float64{0x1p-10}, 5), fast.Times)
 	assert.Equal(t, 1024, fast.count)
 	assert.Len(t, slow.Times, leastTurns)

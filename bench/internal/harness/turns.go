@@ -23,27 +23,34 @@ type Player struct {
 // A player whose turns have taken that many times its share of time sits out the rounds after leastTurns.
 const mostShares, leastTurns = 4, 3
 
+const verySlow = 3 // seconds
+
 // Interleave gives each player a turn of about that length in each round, and starts each round with
 // another one. A player that fails drops out, and the others carry on.
 func Interleave(players []*Player, rounds int, turn time.Duration) {
-	for _, p := range players {
-		p.calibrate(turn.Seconds())
-	}
 	budget := mostShares * float64(rounds) * turn.Seconds()
+	for _, p := range players {
+		p.calibrate(turn.Seconds(), max(budget, verySlow))
+	}
 	for round := range rounds {
 		for i := range players {
-			if p := players[(i+round)%len(players)]; p.Err == nil && (round < leastTurns || p.spent < budget) {
+			if p := players[(i+round)%len(players)]; p.Err == nil && p.count > 0 && (round < leastTurns || p.spent < budget) {
 				p.play()
 			}
 		}
 	}
 }
 
-// calibrate warms the player up, and finds how many operations fill a turn.
-func (p *Player) calibrate(turn float64) {
+// calibrate warms the player up, and finds how many operations fill a turn. One operation that takes
+// longer than the limit is the player's only turn.
+func (p *Player) calibrate(turn, limit float64) {
 	for count := 1; p.Err == nil && p.count == 0; count *= 4 {
 		var answer Answer
-		if answer, p.Err = p.Run(count); answer.Seconds >= turn/4 {
+		if answer, p.Err = p.Run(count); count == 1 && answer.Seconds > limit {
+			p.Times = []float64{answer.Seconds}
+			return
+		}
+		if answer.Seconds >= turn/4 {
 			p.count = max(int(float64(count)*turn/answer.Seconds), 1)
 		}
 	}
