@@ -13,6 +13,7 @@ const (
 	jaxLoop      = "jax-loop"
 	torch        = "torch"
 	torchCompile = "torch-compile"
+	serialTorch  = "torch-serial"
 	numpyro      = "numpyro"
 	nuts         = "numpyro-nuts"
 	fusedC       = "c"
@@ -76,8 +77,8 @@ func (c comparison) without(system, reason string) comparison {
 	return c
 }
 
-func faster(text, system string, least float64) claim {
-	return claim{text: "speed against " + text, measure: seconds, of: []string{system}, per: ours, least: least}
+func faster(text string, least float64, systems ...string) claim {
+	return claim{text: "speed against " + text, measure: seconds, of: systems, per: ours, least: least}
 }
 
 func slower(text, system string, most float64) claim {
@@ -105,21 +106,21 @@ func comparisons() []comparison {
 	attention := workload.Spec{Model: "attention", Task: workload.Step, Batch: 16, Rows: 1024, Units: 128, Length: 64}
 	return slices.Concat([]comparison{
 		race("vae-1", "VAE step, 1 sample", usualVAE, 1, workload.Gorgonia, workload.Tape, workload.OpenBLAS).with(
-			slower("that of its products in OpenBLAS", workload.OpenBLAS, 1.6), faster("the tape backend", workload.Tape, 12),
+			slower("that of its products in OpenBLAS", workload.OpenBLAS, 1.6), faster("the tape backend", 12, workload.Tape),
 			claim{text: "our allocations a step", measure: allocations, of: []string{ours}, most: 0.5},
 			claim{text: "our peak memory", measure: megabytes, of: []string{ours}, most: 300}),
 		race("vae-8", "VAE step, 8 samples", vae(8, 128, 60_000), 1, workload.Gorgonia),
 		race("lstm-256", "LSTM step, 256 units", lstm(256, 64, 65), 1, workload.Gorgonia),
 		race("lstm-1000", "LSTM step, 1,000 units", lstm(1000, 400, 65), 1, workload.Gorgonia),
 		race("planar", "32 planar layers, 64 samples, step", planar, 2, workload.Gorgonia),
-		race("ode", "Lotka-Volterra gradient, 513 steps, 64 samples", ode(64, 513), 2, serialC, fusedC).with(
-			slower("hand-fused C on one thread", serialC, 3), slower("hand-fused C on all threads", fusedC, 3), faster("PyTorch eager", torch, 100),
+		race("ode", "Lotka-Volterra gradient, 513 steps, 64 samples", ode(64, 513), 2, serialTorch, serialC, fusedC).with(
+			slower("hand-fused C on one thread", serialC, 3), slower("hand-fused C on all threads", fusedC, 3), faster("PyTorch eager", 100, torch, serialTorch),
 		).without(workload.Gorgonia, "it has no loop, and takes minutes to prepare the unrolled graph"),
 	}, logisticRegressions(), []comparison{
 		race("attention", "Transformer block step (not tuned on)", attention, 0, workload.Tape),
 		{
-			name: "sobol", title: "Freshly scrambled Sobol' normals, 8 × 100", claims: []claim{faster("PyTorch's SobolEngine", torch, 100)},
-			entrants: entrants(workload.Spec{Model: "sobol", Task: workload.Points, Samples: 8, Units: 100}, ours, torch),
+			name: "sobol", title: "Freshly scrambled Sobol' normals, 8 × 100", claims: []claim{faster("PyTorch's SobolEngine", 100, torch, serialTorch)},
+			entrants: entrants(workload.Spec{Model: "sobol", Task: workload.Points, Samples: 8, Units: 100}, ours, torch, serialTorch),
 		},
 		startup("start-vae", "VAE", usualVAE), startup("start-planar", "planar flow", planar),
 	}, stresses(), fits())
@@ -141,7 +142,7 @@ func logisticRegressions() (list []comparison) {
 			name: "solve", title: "Logistic regression to 0.1 nat of the best ELBO, five seeds",
 			entrants: entrants(workload.Spec{Model: "logreg", Task: workload.Solve, Samples: 32}, ours, workload.Precompiled, numpyro),
 			claims: []claim{
-				faster("tuned NumPyro, with only our compiling counted", numpyro, 10),
+				faster("tuned NumPyro, with only our compiling counted", 10, numpyro),
 				{text: "the same, with neither's compiling counted", measure: seconds, of: []string{numpyro}, per: workload.Precompiled},
 			},
 		})

@@ -28,7 +28,7 @@ var peers embed.FS
 
 // scripts has the Python program of each system outside Go.
 var scripts = map[string]string{
-	jax: "jax_worker.py", jaxLoop: "jax_worker.py", torch: "torch_worker.py", torchCompile: "torch_worker.py",
+	jax: "jax_worker.py", jaxLoop: "jax_worker.py", torch: "torch_worker.py", torchCompile: "torch_worker.py", serialTorch: "torch_worker.py",
 	numpyro: "numpyro_svi.py", nuts: "numpyro_nuts.py", fusedC: "c_worker.py", serialC: "c_worker.py",
 }
 

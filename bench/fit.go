@@ -50,7 +50,7 @@ func fits() (list []comparison) {
 			entrants: []entrant{{name: ours}, {name: nuts}},
 			claims: []claim{
 				{text: "our time", measure: seconds, of: []string{ours}, most: 1},
-				faster("NumPyro's NUTS", nuts, 0),
+				faster("NumPyro's NUTS", 0, nuts),
 				{text: "our worst mean, in reference sds", measure: meanError, of: []string{ours}, most: table.meanError},
 				{text: "NUTS's worst mean", measure: meanError, of: []string{nuts}},
 				{text: "our worst sd, as a relative error", measure: sdError, of: []string{ours}, most: table.sdError},

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log"
@@ -142,19 +143,18 @@ func (b *bench) runHogged(ctx context.Context, worker *harness.Worker, count int
 		return harness.Answer{}, err
 	}
 	ctx, stop := context.WithCancel(ctx)
-	ended := make(chan error)
-	go func() { _, _, err := process.Output(ctx); ended <- err }()
+	var hogging sync.WaitGroup
+	var early error
+	hogging.Go(func() {
+		if _, _, err := process.Output(ctx); ctx.Err() == nil {
+			early = fmt.Errorf("the hog ended before the turn did: %w", err)
+		}
+	})
 	time.Sleep(20 * time.Millisecond) // for it to get going
 	answer, err := worker.Run(count)
-	defer stop()
-	select {
-	case early := <-ended:
-		return answer, fmt.Errorf("the hog ended before the turn did: %w", early)
-	default:
-		stop()
-		<-ended
-		return answer, err
-	}
+	stop()
+	hogging.Wait()
+	return answer, cmp.Or(err, early)
 }
 
 func (b *bench) timeStartups(ctx context.Context, problem *workload.Problem, contests []*contest) {

@@ -15,8 +15,8 @@ from numpyro.infer import SVI, TraceMeanField_ELBO
 from protocol import Arrays, Job, results, serve
 
 PARTICLES = (16, 64, 4, 1)
-RATES = (0.1, 0.3, 1.0, 0.03, 0.01)
-DECAYS = (0.1, 0.3, 0.03, 0.01, 0.0)  # Adam's rate at step t is rate / (1 + decay·t)
+RATES = (0.3, 0.1, 1.0, 0.03, 0.01)
+DECAYS = (0.3, 0.1, 1.0, 0.03, 0.01, 0.0)  # Adam's rate at step t is rate / (1 + decay·t)
 SEEDS = 5
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(96)
 

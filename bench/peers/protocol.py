@@ -84,7 +84,7 @@ def serve(start: Callable[[Job], Runner]) -> None:
     answer(note=runner.note)
     for request in sys.stdin:
         if request.strip() == "report":
-            arrays = {"loss": np.array([loss]), **runner.report()}
+            arrays = {"loss": np.array([loss], float), **runner.report()}
             save_file({name: np.ascontiguousarray(a) for name, a in arrays.items()}, job.outputs)
             del arrays
             answer()

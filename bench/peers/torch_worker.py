@@ -1,4 +1,4 @@
-"""PyTorch: "torch" is eager, and "torch-compile" is torch.compile. Both use the fused Adam."""
+"""PyTorch: "torch" is eager, "torch-serial" eager on one thread, and "torch-compile" torch.compile."""
 
 import numpy as np
 import torch
@@ -90,7 +90,7 @@ class SobolRunner:
 
 def start(job: Job) -> Runner:
     torch.set_flush_denormal(True)  # first, so that the other threads inherit it
-    torch.set_num_threads(job.threads)
+    torch.set_num_threads(1 if job.system == "torch-serial" else job.threads)
     torch.manual_seed(0)
     return SobolRunner(job) if job.task == "points" else TorchRunner(job)
 
