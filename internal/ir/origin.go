@@ -33,7 +33,8 @@ var module = strings.TrimSuffix(reflect.TypeFor[Origin]().PkgPath(), "internal/i
 
 // libraries are the packages whose lines are of no use to the author of a model.
 var libraries = []string{
-	module + "graph.", module + "layers.", module + "distributions.", module + "flows.", module + "internal/",
+	module + "graph.", module + "layers.", module + "distributions.", module + "flows.", module + "bayes.",
+	module + "internal/",
 	"gorgonia.org/", "runtime.",
 }
 
