@@ -219,7 +219,8 @@ func TestMPIRefusesTheOtherLaunchersLibrary(t *testing.T) {
 }
 
 // BenchmarkMPI reports how many times as fast two one-thread ranks are as one process with one thread,
-// by the median step and by the time of all steps. The two take turns, and each figure is the median of b.N.
+// by the median step and by the time of all steps. The ceiling is the same for two processes that never
+// talk, which is all that the machine's cores allow. They take turns, and each figure is the median of b.N.
 func BenchmarkMPI(b *testing.B) {
 	for _, line := range []string{"cartpole --steps 200", "logreg --samples 8192 --steps 100"} {
 		b.Run(strings.Fields(line)[0], func(b *testing.B) {
@@ -227,11 +228,13 @@ func BenchmarkMPI(b *testing.B) {
 			mpitest.Each(b, func(b *testing.B, launcher mpitest.Launcher) {
 				figures := map[string][]float64{}
 				for b.Loop() {
-					alone := ranks(1, args...)
-					one := launch(b, launcher, slices.Delete(alone, len(alone)-2, len(alone)-1)).report(b) // without --mpi
+					alone := slices.DeleteFunc(ranks(1, args...), func(arg string) bool { return arg == "--mpi" })
+					one := launch(b, launcher, alone).report(b)
+					left, right := launch(b, launcher, alone), launch(b, launcher, alone)
+					apart := max(left.report(b)["step_ms"].(float64), right.report(b)["step_ms"].(float64))
 					two := launch(b, launcher, ranks(2, args...)).report(b)
 					for unit, figure := range map[string]float64{
-						"ms/step-alone": one["step_ms"].(float64), "ms/step-on-2": two["step_ms"].(float64),
+						"ms/step-alone": one["step_ms"].(float64), "ms/step-on-2": two["step_ms"].(float64), "x-ceiling": 2 * one["step_ms"].(float64) / apart,
 						"x-step": one["step_ms"].(float64) / two["step_ms"].(float64), "x-run": one["seconds"].(float64) / two["seconds"].(float64),
 					} {
 						figures[unit] = append(figures[unit], figure)

@@ -94,7 +94,7 @@ func (f *forwarder) loop(loop *ir.Node) {
 	values := g.Inline(step, params)
 
 	// Each active parameter is followed by its tangent, which keeps the three kinds together.
-	body := &ir.Body{Step: &ir.Func{}, Length: old.Length, Reverse: old.Reverse}
+	body := &ir.Body{Step: &ir.Func{}, Length: old.Length, Reverse: old.Reverse, Recompute: old.Recompute}
 	active := f.active.bodyParams(loop)
 	var args, inputs, seeds []*ir.Node
 	for i, param := range params {

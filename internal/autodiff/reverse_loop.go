@@ -15,8 +15,8 @@ func (b *binding) bind(node, arg *ir.Node) *ir.Node {
 }
 
 // loop pulls the cotangents of a loop's results back through a second loop that runs the other way.
-// The forward loop keeps its carries and matrix products; the rest of each step is computed again,
-// which costs less than the memory traffic of keeping it.
+// The forward loop keeps its carries, matrix products and inner loops; the rest of each step is computed
+// again, which costs less than the memory traffic of keeping it.
 func (r *reverser) loop(loop *ir.Node) {
 	body, args := loop.Body, loop.Args[1:]
 	draft := &ir.Graph{Origin: r.Origin}
@@ -60,7 +60,7 @@ func (r *reverser) loop(loop *ir.Node) {
 	}
 	pulled := Reverse(draft, outputs, cotangents, wanted)
 
-	r.keep(loop, forward, &inputs)
+	r.keep(loop, forward, pulled, &inputs)
 	for i := body.Carries; i < len(params); i++ {
 		if body.IsInput(i) {
 			inputs.bind(params[i], args[i])
@@ -81,8 +81,11 @@ func (r *reverser) loop(loop *ir.Node) {
 	}
 }
 
-// keep binds the values that the forward loop stacks for the backward one.
-func (r *reverser) keep(loop *ir.Node, forward *ir.Copier, inputs *binding) {
+// mostKept is the most elements that are stacked to spare an inner loop its second run.
+const mostKept = 1 << 22
+
+// keep binds the values that the forward loop stacks for the backward one, whose results are given.
+func (r *reverser) keep(loop *ir.Node, forward *ir.Copier, backward []*ir.Node, inputs *binding) {
 	body := loop.Body
 	order := ir.Order(body.With(r.uses[loop]).Results)
 	varies := ir.Dependents(order, body.Step.Params[:body.Carries+body.Inputs])
@@ -94,6 +97,21 @@ func (r *reverser) keep(loop *ir.Node, forward *ir.Copier, inputs *binding) {
 	}
 	for _, n := range kept {
 		inputs.bind(forward.Copies[n], r.Stack(loop, n))
+	}
+	if body.Recompute {
+		return
+	}
+	needed := ir.LoopUses(ir.Order(backward))
+	for _, inner := range order {
+		uses, size := needed[forward.Copies[inner]], 0
+		for _, use := range uses {
+			size += use.Shape.Size()
+		}
+		if varies[inner] && size <= mostKept/body.Length {
+			for _, use := range uses {
+				inputs.bind(use, r.Stack(loop, inner.Graph.Reuse(use, inner, use.Inner)))
+			}
+		}
 	}
 }
 
@@ -111,7 +129,7 @@ func (r *reverser) closeLoop(loop *ir.Node, carries, inputs, invariants binding,
 
 	body := &ir.Body{
 		Step:    &ir.Func{Results: results[:len(carries.nodes)]},
-		Carries: len(carries.nodes), Length: loop.Body.Length, Reverse: !loop.Body.Reverse,
+		Carries: len(carries.nodes), Length: loop.Body.Length, Reverse: !loop.Body.Reverse, Recompute: loop.Body.Recompute,
 	}
 	var args []*ir.Node
 	for i, arg := range slices.Concat(carries.args, inputs.args, invariants.args) {

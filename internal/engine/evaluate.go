@@ -29,7 +29,7 @@ func (e *Engine) EvaluateRows(q estimators.Query, rows []int) (estimators.Estima
 	} else if q.Gradient != nil {
 		want = gradient
 	}
-	program, err := e.program(in, want)
+	program, err := e.program(in, request{want, q.Terms != nil})
 	if err != nil {
 		return estimators.Estimate{}, err
 	}
@@ -133,7 +133,7 @@ func (e *Engine) Outputs(q estimators.Query, rows []int) ([]*vec.Vector, []ir.Sh
 	if err != nil {
 		return nil, nil, err
 	}
-	program, err := e.program(in, outputs)
+	program, err := e.program(in, request{want: outputs})
 	if err != nil {
 		return nil, nil, err
 	}

@@ -53,7 +53,7 @@ func (e *Engine) search(in *instance) string {
 	var probes []probe
 	watcher := &ir.Func{}
 	if ir.Catch(func() {
-		f, g := in.function(gradient), &ir.Graph{}
+		f, g := in.function(request{gradient, true}), &ir.Graph{}
 		watcher.Params = g.Params(f.Params)
 		probes = plant(g, g.Inline(f, watcher.Params))
 	}) != nil {

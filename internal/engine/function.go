@@ -9,10 +9,10 @@ import (
 	"github.com/quasigrad/quasigrad/internal/scalar"
 )
 
-// function returns the IR of an answer, over the instance's inputs.
-func (in *instance) function(want answer) *ir.Func {
-	g := &ir.Graph{}
-	params, perSample := in.perSample(g)
+// function returns the IR of a program, over the instance's inputs.
+func (in *instance) function(r request) *ir.Func {
+	g, want := &ir.Graph{}, r.want
+	params, perSample := in.perSample(g, in.forward(r))
 	if want == outputs {
 		return &ir.Func{Params: params, Results: perSample}
 	}
@@ -46,8 +46,23 @@ func (in *instance) function(want answer) *ir.Func {
 	return &ir.Func{Params: params, Results: append(results, change...)}
 }
 
-// perSample returns new parameters for the model's inputs, and its results with a leading sample axis.
-func (in *instance) perSample(g *ir.Graph) (params, results []*ir.Node) {
+// forward returns the model's function, with its loops made ready for the request.
+func (in *instance) forward(r request) *ir.Func {
+	f := in.model.Func
+	if levels := in.model.Levels; levels != nil && !r.anyLevel {
+		g := &ir.Graph{}
+		params := g.Params(f.Params)
+		args := append(slices.Clone(params[:len(params)-1]), g.Const(float64(levels.Count-1)))
+		f = &ir.Func{Params: params, Results: g.Inline(f, args)}
+	}
+	if f = passes.TidyLoops(f); r.want == gradient || r.want == product {
+		f = passes.SplitLoops(f)
+	}
+	return f
+}
+
+// perSample returns new parameters for the model's inputs, and f's results with a leading sample axis.
+func (in *instance) perSample(g *ir.Graph, f *ir.Func) (params, results []*ir.Node) {
 	m := in.model
 	params = g.Params(m.Func.Params)
 	for i, noise := range m.Noise {
@@ -55,7 +70,7 @@ func (in *instance) perSample(g *ir.Graph) (params, results []*ir.Node) {
 			params[1+len(m.Data)+i] = g.Param(in.axis.Shape(noise.Shape))
 		}
 	}
-	results = passes.Batch(g, passes.TidyLoops(m.Func), params, in.axis)
+	results = passes.Batch(g, f, params, in.axis)
 	for i, result := range results {
 		if len(result.Shape) == len(m.Func.Results[i].Shape) {
 			result = in.axis.Spread(g, result)

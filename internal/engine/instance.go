@@ -23,8 +23,14 @@ const (
 	gradient        // the loss and its gradient
 	product         // those, and the Hessian times a direction
 	outputs         // each output of the model, for each sample
-	answers
 )
+
+// request names one of an instance's programs.
+type request struct {
+	want answer
+	// anyLevel makes the level an input. Otherwise it is the last, and the loops know their lengths.
+	anyLevel bool
+}
 
 // instance is a model built for one size, with its programs and the inputs that they share.
 type instance struct {
@@ -39,7 +45,7 @@ type instance struct {
 	outputs        [3]*vec.Vector
 	noise          *noiseFeed
 	data           dataFeed
-	programs       [answers]backend.Program
+	programs       map[request]backend.Program
 	crew           crew
 }
 
@@ -58,7 +64,7 @@ func (e *Engine) instance(s size) (*instance, error) {
 	if err != nil {
 		return nil, err
 	}
-	in := &instance{size: s, model: m, axis: passes.SampleAxis{Count: s.samples}, inputs: []*vec.Vector{nil}}
+	in := &instance{size: s, model: m, axis: passes.SampleAxis{Count: s.samples}, inputs: []*vec.Vector{nil}, programs: map[request]backend.Program{}}
 	in.axis.Last = e.Compile != nil && s.samples*int(m.Dtype.Size()) >= vectorBytes &&
 		!slices.ContainsFunc(m.Noise, func(n model.Noise) bool { return n.Stacked || perItem(n) })
 	if err := e.checkFeeds(m); err != nil {
@@ -112,22 +118,24 @@ func (in *instance) feed(q *estimators.Query, rows []int) error {
 	return in.noise.fill(q.Sampler, q.Noise)
 }
 
-// program returns the program for an answer, which it compiles on first use.
-func (e *Engine) program(in *instance, want answer) (backend.Program, error) {
-	if in.programs[want] != nil {
-		return in.programs[want], nil
+// program returns a program, which it compiles on first use.
+func (e *Engine) program(in *instance, r request) (backend.Program, error) {
+	if known := in.programs[r]; known != nil {
+		return known, nil
 	}
-	var err error
-	in.programs[want], err = e.compile(in, want, e.Options.Threads)
-	return in.programs[want], err
+	program, err := e.compile(in, r, e.Options.Threads)
+	if err == nil {
+		in.programs[r] = program
+	}
+	return program, err
 }
 
-func (e *Engine) compile(in *instance, want answer, threads int) (backend.Program, error) {
+func (e *Engine) compile(in *instance, r request, threads int) (backend.Program, error) {
 	if e.Compile == nil {
-		return e.compileTape(in, want)
+		return e.compileTape(in, r.want)
 	}
 	var f *ir.Func
-	if err := ir.Catch(func() { f = in.function(want) }); err != nil {
+	if err := ir.Catch(func() { f = in.function(r) }); err != nil {
 		return nil, err
 	}
 	options := e.Options

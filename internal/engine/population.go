@@ -34,7 +34,7 @@ func (e *Engine) Losses(q estimators.Query, members estimators.Population, losse
 	}
 	c := &in.crew
 	for len(c.hands) < min(e.Options.Threads, len(losses)) {
-		program, err := e.compile(in, loss, 1)
+		program, err := e.compile(in, request{loss, true}, 1)
 		if err != nil {
 			return 0, err
 		}

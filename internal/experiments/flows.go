@@ -133,10 +133,9 @@ func (r flowResults) addEstimates(f *Findings) {
 }
 
 func (r flowResults) curves(n int) picture.Chart {
-	top := r.model.LogNormalizer()
-	chart := picture.Chart{Title: fmt.Sprintf("n = %d", n), X: "step", Y: "ELBO", YMin: top - 0.1, YMax: top, Series: []picture.Series{{Name: "MC"}, {Name: "Sobol'"}}}
+	chart := picture.Chart{Title: fmt.Sprintf("n = %d", n), X: "step", Y: "ELBO less ln Z", YMin: -0.1, Series: []picture.Series{{Name: "MC"}, {Name: "Sobol'"}}}
 	for window := range r.steps / flowWindow {
-		mc, sobol := r.sample(n, func(c flowCell) float64 { return c.curve[window] })
+		mc, sobol := r.sample(n, func(c flowCell) float64 { return c.curve[window] - r.model.LogNormalizer() })
 		for i, sample := range [][]float64{mc, sobol} {
 			appendInterval(&chart.Series[i], (float64(window)+0.5)*flowWindow, sample)
 		}
@@ -163,7 +162,7 @@ func (r flowResults) pictures(ctx context.Context) ([]picture.Picture, error) {
 	}
 	points, err := task.Pictures(ctx, catalog.Outcome{Result: r.seeds[0].trained, Choices: catalog.Choices{Seed: r.Seed, Threads: r.Threads}})
 	return append([]picture.Picture{
-		{Name: "flows-elbo", Caption: "The ELBO during training, with 95% intervals over the seeds. The top edge is ln Z.", PNG: curves},
+		{Name: "flows-elbo", Caption: "The ELBO during training, with 95% intervals over the seeds. An exact fit would reach 0.", PNG: curves},
 		{Name: "flows-mean", Caption: "The error of the mean of points pushed through a trained flow.", PNG: errorPlot},
 	}, points...), err
 }

@@ -69,6 +69,9 @@ func (g *Graph) Gather(x, indices *Node) *Node {
 	}
 	shape := slices.Concat(indices.Shape, x.Shape[1:])
 	shape.Check()
+	if i := int(indices.Value); x.Op == Data && len(x.Shape) == 1 && indices.Is(float64(i)) && i >= 0 && i < x.Shape[0] {
+		return g.Const(x.Data.At(i), shape...)
+	}
 	return g.intern(Node{Op: Gather, Args: []*Node{x, indices}, Shape: shape})
 }
 

@@ -17,6 +17,7 @@ type Body struct {
 	Carries, Inputs int
 	Length          int  // the most trips, and the rows of inputs and stacks
 	Reverse         bool // run the steps from trips−1 down to 0
+	Recompute       bool // a derivative runs the body's own loops again, however short they are
 }
 
 // IsInput reports whether the parameter with that number takes one row a step.
@@ -127,7 +128,7 @@ func (g *Graph) ChunkedScan(body Body, step *Func, trips *Node, args []*Node) []
 	outerTrips := g.Apply(scalar.Floor, g.Div(g.Add(trips, g.Const(float64(width)-0.5)), g.Const(float64(width))))
 	valid := g.Mul(g.Apply(scalar.LessEqual, g.Const(0), trips), g.Apply(scalar.LessEqual, trips, g.Const(float64(body.Length))))
 	outerTrips = g.Apply(scalar.Select, valid, outerTrips, trips)
-	outerBody := Body{Carries: body.Carries + 1, Inputs: body.Inputs, Length: chunks}
+	outerBody := Body{Carries: body.Carries + 1, Inputs: body.Inputs, Length: chunks, Recompute: true}
 	results := g.Scan(outerBody, chunkStep, outerTrips, outerArgs)[1:]
 	for i := body.Carries; i < len(results); i++ {
 		rows := g.Reshape(results[i], step.Results[i].Shape.Insert(0, chunks*width)...)

@@ -65,6 +65,7 @@ type Node struct {
 	Foreign     Foreign
 
 	Origin *Origin
+	Graph  *Graph // the one that made it, and that must make any node on top of it
 }
 
 // Foreign is an operation that the compiler does not know. It must be comparable.
@@ -150,7 +151,7 @@ func (g *Graph) Call(op Foreign, shape Shape, args ...*Node) *Node {
 }
 
 func (g *Graph) add(n Node) *Node {
-	n.ID, n.Origin = g.count, g.Origin
+	n.ID, n.Origin, n.Graph = g.count, g.Origin, g
 	g.count++
 	return &n
 }

@@ -30,7 +30,7 @@ func (r *rewriter) tidy(loop *ir.Node) {
 	order, needed := liveBody(step, old.Carries, uses)
 
 	g := &ir.Graph{}
-	body := &ir.Body{Step: &ir.Func{}, Length: old.Length, Reverse: old.Reverse}
+	body := &ir.Body{Step: &ir.Func{}, Length: old.Length, Reverse: old.Reverse, Recompute: old.Recompute}
 	inside, outside := ir.NewCopier(g, nil, nil), ir.NewCopier(r.Graph, nil, nil)
 	var args []*ir.Node
 	pass := func(n, arg *ir.Node) *ir.Node {

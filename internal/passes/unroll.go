@@ -18,9 +18,9 @@ func unroll(f *ir.Func, lanes int) *ir.Func {
 	}
 	u.Rule = u.whole
 	unrolled := u.finish()
-	// A small parameter that is handed on, as a loop's kept state is, is copied by the kernel that reads its rows.
+	// A small parameter that is handed on, as a loop's kept state is, or a constant, joins the kernel of the other rows.
 	for i, result := range f.Results {
-		if result.Op == ir.Param && u.count(result) <= maxRows {
+		if (result.Op == ir.Param || result.Op == ir.Const) && u.count(result) <= maxRows {
 			unrolled.Results[i] = u.join(result)
 		}
 	}

@@ -121,12 +121,7 @@ func (p *planner) schedule(v *value) {
 		home := p.house(v)
 		p.put(write{kind: kind, from: from, to: place{home.buffer, home.broadcast(from.shape)}}, v.due)
 	case ir.Concat:
-		home, start := p.house(v), 0
-		for _, part := range n.Args {
-			length := part.Shape[n.Axis]
-			p.deliver(part, place{home.buffer, home.slice(n.Axis, start, length)}, v.due, v.accumulate)
-			start += length
-		}
+		p.deliverParts(n, p.house(v), v.due, v.accumulate)
 	case ir.Reshape:
 		home := p.house(v)
 		p.deliver(n.Args[0], place{home.buffer, dense(n.Args[0].Shape, home.offset)}, v.due, false)
@@ -181,7 +176,20 @@ func (p *planner) deliver(n *ir.Node, to place, due int, accumulate bool) {
 		v.home, v.due, v.accumulate = place{to.buffer, dense(n.Shape, to.offset)}, max(v.due, due), accumulate
 		return
 	}
+	if n.Op == ir.Concat && v.home.buffer != nil && !accumulate { // the parts' kernels can write it twice
+		p.deliverParts(n, to, due, false)
+		return
+	}
 	p.put(write{kind: lanes.Store, from: from, to: to, accumulate: accumulate}, due)
+}
+
+func (p *planner) deliverParts(join *ir.Node, to place, due int, accumulate bool) {
+	start := 0
+	for _, part := range join.Args {
+		length := part.Shape[join.Axis]
+		p.deliver(part, place{to.buffer, to.slice(join.Axis, start, length)}, due, accumulate)
+		start += length
+	}
 }
 
 // put schedules a write. One of an elementwise value waits to join that value's kernel.
