@@ -10,6 +10,8 @@ import (
 	"io"
 	"math"
 	"os"
+
+	"github.com/quasigrad/quasigrad/internal/pages"
 )
 
 const (
@@ -88,7 +90,7 @@ func readIDX(path string, rank int) (a idxArray, err error) {
 	case held > size:
 		return a, fmt.Errorf("the file holds more than the %d bytes of data (shape %v) that its header claims; get the file again", size, a.dims)
 	}
-	a.data = make([]uint8, size)
+	a.data = pages.Make[uint8](int(size))
 	if _, err = io.ReadFull(r, a.data); err == nil {
 		_, err = io.Copy(io.Discard, r) // gzip verifies its checksum at the end
 	}

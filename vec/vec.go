@@ -10,9 +10,8 @@
 package vec
 
 import (
-	"slices"
-
 	"github.com/quasigrad/quasigrad/internal/mirror"
+	"github.com/quasigrad/quasigrad/internal/pages"
 )
 
 // Vector is a vector of float32 or of float64.
@@ -53,15 +52,22 @@ func (v *Vector) Float64s() []float64 {
 // Zeros returns a new zero vector of v's length and element type.
 func (v *Vector) Zeros() *Vector {
 	if v.f32 != nil {
-		return v.besides(make([]float32, len(v.f32)), nil)
+		return v.besides(pages.Make[float32](len(v.f32)), nil)
 	}
-	return v.besides(nil, make([]float64, len(v.f64)))
+	return v.besides(nil, pages.Make[float64](len(v.f64)))
 }
 
 // Clone returns a copy.
 func (v *Vector) Clone() *Vector {
 	v.host(mirror.Read)
-	return v.besides(slices.Clone(v.f32), slices.Clone(v.f64))
+	return v.besides(clone(v.f32), clone(v.f64))
+}
+
+func clone[T float32 | float64](elements []T) []T {
+	if elements == nil {
+		return nil
+	}
+	return append(pages.Make[T](len(elements))[:0], elements...)
 }
 
 // At returns element i.

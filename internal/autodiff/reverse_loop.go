@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/quasigrad/quasigrad/internal/ir"
+	"github.com/quasigrad/quasigrad/internal/scalar"
 )
 
 // binding pairs nodes of a body that is being drafted with the loop arguments that will feed them.
@@ -90,8 +91,21 @@ func (r *reverser) keep(loop *ir.Node, forward *ir.Copier, backward []*ir.Node, 
 	order := ir.Order(body.With(r.uses[loop]).Results)
 	varies := ir.Dependents(order, body.Step.Params[:body.Carries+body.Inputs])
 	kept := slices.Clone(body.Step.Params[:body.Carries])
+	readers := map[*ir.Node][]*ir.Node{}
 	for _, n := range order {
-		if n.Op == ir.MatMul && varies[n] && forward.Copies[n] != nil {
+		for _, arg := range n.Args {
+			readers[arg] = append(readers[arg], n)
+		}
+	}
+	for _, n := range order {
+		if n.Op != ir.MatMul || !varies[n] {
+			continue
+		}
+		// The sum that a product goes into is as large, and spares keeping or adding the other terms.
+		for len(readers[n]) == 1 && (readers[n][0].Op == ir.Reshape || readers[n][0].Op == ir.Apply && readers[n][0].Scalar == scalar.Add) {
+			n = readers[n][0]
+		}
+		if forward.Copies[n] != nil && !slices.Contains(kept, n) {
 			kept = append(kept, n)
 		}
 	}

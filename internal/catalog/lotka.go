@@ -99,7 +99,9 @@ func (l *lotkaFlags) read(path string, warnings io.Writer) (m lotka, err error) 
 			return m, err
 		}
 	}
-	ordered := func(column []float64) bool { return slices.IsSorted(column) && !slices.ContainsFunc(column, math.IsNaN) }
+	ordered := func(column []float64) bool {
+		return slices.IsSorted(column) && !slices.ContainsFunc(column, math.IsNaN)
+	}
 	if i := slices.IndexFunc(columns[:], ordered); i > 0 && l.columns == nil {
 		columns[0], columns[i], m.names[0], m.names[i] = columns[i], columns[0], m.names[i], m.names[0]
 		warn(fmt.Sprintf("%q was taken as the time, since it is in order; --columns sets the order", m.names[0]))

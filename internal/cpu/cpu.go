@@ -11,6 +11,7 @@ import (
 	"github.com/quasigrad/quasigrad/internal/gemm"
 	"github.com/quasigrad/quasigrad/internal/ir"
 	"github.com/quasigrad/quasigrad/internal/lanes"
+	"github.com/quasigrad/quasigrad/internal/pages"
 	"github.com/quasigrad/quasigrad/internal/plan"
 	"github.com/quasigrad/quasigrad/internal/simd"
 	"github.com/quasigrad/quasigrad/vec"
@@ -39,7 +40,7 @@ type program[T simd.Float] struct {
 func newProgram[T simd.Float](p *plan.Plan, threads int) *program[T] {
 	const cacheLine = 64
 	s := newSequence[T](p, threads)
-	arena := make([]T, p.Arena+cacheLine)
+	arena := pages.Make[T](p.Arena + cacheLine)
 	s.bases[0] = &arena[-uintptr(unsafe.Pointer(&arena[0]))%cacheLine/unsafe.Sizeof(arena[0])]
 	return &program[T]{s, p}
 }
@@ -88,16 +89,25 @@ func newSequence[T simd.Float](p *plan.Plan, threads int) *sequence[T] {
 		}
 		s.bases[len(s.bases)-len(p.Constants)+i] = &own[0]
 	}
+	var programs []*lanes.Program
 	for _, planned := range p.Steps {
-		s.steps = append(s.steps, newStep[T](planned, threads))
+		if k, ok := planned.(*plan.Kernel); ok {
+			programs = append(programs, &k.Program)
+		}
+	}
+	kernels := lanes.Compile[T](threads, programs...)
+	for _, planned := range p.Steps {
+		if _, ok := planned.(*plan.Kernel); ok {
+			s.steps, kernels = append(s.steps, kernel[T]{kernels[0]}), kernels[1:]
+		} else {
+			s.steps = append(s.steps, newStep[T](planned, threads))
+		}
 	}
 	return s
 }
 
 func newStep[T simd.Float](planned plan.Step, threads int) step[T] {
 	switch s := planned.(type) {
-	case *plan.Kernel:
-		return kernel[T]{lanes.Compile[T](&s.Program, threads)}
 	case *plan.MatMul:
 		return &matMul[T]{s, gemm.New[T](s.Spec, threads)}
 	case *plan.Index:

@@ -17,6 +17,7 @@ import (
 	"github.com/quasigrad/quasigrad/internal/ir"
 	"github.com/quasigrad/quasigrad/internal/minibatch"
 	"github.com/quasigrad/quasigrad/internal/model"
+	"github.com/quasigrad/quasigrad/internal/pages"
 	"github.com/quasigrad/quasigrad/internal/values"
 	"github.com/quasigrad/quasigrad/samplers"
 	"github.com/quasigrad/quasigrad/vec"
@@ -133,6 +134,7 @@ const initStream = 0x696e6974
 // Start returns θ at its start values, or at the given ones for the parameters that they name.
 func (e *Engine) Start(seed uint64, given map[string]tensor.Tensor) (*vec.Vector, error) {
 	theta := values.Zeros(e.Options.Dtype, max(e.Base.Dim, 1))
+	var scratch []float64
 	for _, p := range e.Base.Params {
 		part := values.Range(theta, p.Offset, p.Offset+p.Shape.Size())
 		if t, ok := given[p.Name]; ok {
@@ -147,7 +149,11 @@ func (e *Engine) Start(seed uint64, given map[string]tensor.Tensor) (*vec.Vector
 		} else if p.Init != nil {
 			name := fnv.New64a()
 			_, _ = name.Write([]byte(p.Name)) // a hash never fails
-			start := make([]float64, part.Len())
+			if part.Len() > len(scratch) {
+				scratch = pages.Make[float64](part.Len())
+			}
+			start := scratch[:part.Len()]
+			clear(start)
 			if err := p.Init(start, samplers.Key{Seed: seed, Stream: initStream}.Sub(name.Sum64())); err != nil {
 				return nil, fmt.Errorf("the parameter %q: %w", p.Name, err)
 			}

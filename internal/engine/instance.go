@@ -119,11 +119,15 @@ func (in *instance) feed(q *estimators.Query, rows []int) error {
 }
 
 // program returns a program, which it compiles on first use.
-func (e *Engine) program(in *instance, r request) (backend.Program, error) {
+func (e *Engine) program(in *instance, r request) (program backend.Program, err error) {
 	if known := in.programs[r]; known != nil {
 		return known, nil
 	}
-	program, err := e.compile(in, r, e.Options.Threads)
+	if size := e.blockSize(in, r.want); size > 0 {
+		program, err = e.newBlocks(in, r, size)
+	} else {
+		program, err = e.compile(in, r, e.Options.Threads)
+	}
 	if err == nil {
 		in.programs[r] = program
 	}

@@ -3,6 +3,8 @@ package gemm
 import (
 	"sync"
 	"unsafe"
+
+	"github.com/quasigrad/quasigrad/internal/pages"
 )
 
 const cacheLine = 64
@@ -16,7 +18,7 @@ type buffer struct {
 // reserve makes room for the given size. It does not keep the contents.
 func (b *buffer) reserve(bytes int) {
 	if bytes > b.bytes {
-		start := unsafe.Pointer(unsafe.SliceData(make([]byte, bytes+cacheLine)))
+		start := unsafe.Pointer(unsafe.SliceData(pages.Make[byte](bytes + cacheLine)))
 		b.first, b.bytes = unsafe.Add(start, -uintptr(start)%cacheLine), bytes
 	}
 }

@@ -2,41 +2,53 @@ package jit
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"math"
 	"runtime"
 	"slices"
+	"unsafe"
 
 	"github.com/quasigrad/quasigrad/internal/simd"
 	"github.com/quasigrad/quasigrad/internal/vmath"
 )
 
-var errReach = errors.New("jit: an offset or a stride does not fit in an instruction")
-
-// Compile generates a loop for a level that [Supports] accepts, in time linear in its size. It
-// fails if the system refuses executable memory.
-func Compile(loop *Loop, level simd.Level) (*Code, error) {
-	code, text, err := assemble(loop, level)
-	if err != nil {
-		return nil, err
+// Compile generates loops for a level that [Supports] accepts, in time linear in their size. They share
+// one piece of executable memory. A loop's code is nil if the loop is nil, if it is out of an
+// instruction's reach, or if the system refuses the memory.
+func Compile(level simd.Level, loops ...*Loop) []*Code {
+	const cacheLine = 64
+	codes, starts := make([]*Code, len(loops)), make([]int, len(loops))
+	var all []byte
+	for i, loop := range loops {
+		if loop != nil {
+			var text []byte
+			codes[i], text = assemble(loop, level)
+			starts[i], all = len(all), append(append(all, text...), make([]byte, -len(text)&(cacheLine-1))...)
+		}
 	}
-	entry, release, err := executable(text)
-	if err != nil {
-		return nil, fmt.Errorf("jit: no executable memory: %w", err)
+	if all == nil {
+		return codes
 	}
-	code.entry = entry
-	runtime.AddCleanup(code, func(release func()) { release() }, release)
-	return code, nil
+	first, release, err := executable(all)
+	if err != nil {
+		return make([]*Code, len(loops))
+	}
+	memory := &mapping{first}
+	runtime.AddCleanup(memory, func(release func()) { release() }, release)
+	for i, code := range codes {
+		if code != nil {
+			code.memory, code.entry = memory, (*byte)(unsafe.Add(unsafe.Pointer(first), starts[i]))
+		}
+	}
+	return codes
 }
 
-func assemble(loop *Loop, level simd.Level) (code *Code, text []byte, err error) {
+func assemble(loop *Loop, level simd.Level) (code *Code, text []byte) {
 	size := loop.Graph.Size
 	code = &Code{streams: len(loop.Streams)}
 	for _, access := range loop.Accesses {
 		s := loop.Streams[access.Stream]
 		if max(int64(access.Offset)+ColumnBlock*int64(s.Col), int64(s.Row), int64(2*s.Base)) > math.MaxInt32/int64(size) {
-			return nil, nil, errReach
+			return nil, nil
 		}
 		code.bases = max(code.bases, s.Base+1)
 	}
@@ -51,7 +63,7 @@ func assemble(loop *Loop, level simd.Level) (code *Code, text []byte, err error)
 	g.width = g.vector / size
 	g.generate()
 	code.image, code.pass, code.requests = g.image, g.copies*g.width, g.requests
-	return code, g.m.code(), nil
+	return code, g.m.code()
 }
 
 // generator emits a loop, allocating registers as it goes.

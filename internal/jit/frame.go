@@ -50,8 +50,12 @@ func (l *layout) vectorsStart() int {
 	return (l.pointerWord(len(l.streams)) + maxVector - 1) / maxVector * maxVector
 }
 
-// Code is a compiled loop. Its memory is released when it is collected.
+// mapping is executable memory, which is released when this is collected.
+type mapping struct{ first *byte }
+
+// Code is a compiled loop.
 type Code struct {
+	memory         *mapping
 	entry          *byte
 	image          []byte // a new frame, with the constants in place
 	streams, bases int

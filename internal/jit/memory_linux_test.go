@@ -35,8 +35,8 @@ func TestCodeIsReadOnlyAndReleasedWhenCollected(t *testing.T) {
 	}
 	g := vmath.NewGraph(8, 0)
 	g.Output(0, g.Float(7))
-	code, err := Compile(&Loop{Graph: g, Streams: []Stream{{Col: 1}}, Accesses: []Access{{}}, Cols: 2}, simd.Active())
-	require.NoError(t, err)
+	code := Compile(simd.Active(), &Loop{Graph: g, Streams: []Stream{{Col: 1}}, Accesses: []Access{{}}, Cols: 2})[0]
+	require.NotNil(t, code)
 	address, frame := uintptr(unsafe.Pointer(code.entry)), NewFrame[float64](code)
 	runtime.GC()
 	require.Equal(t, "r-xp", permissions(t, address))

@@ -161,7 +161,7 @@ func forEachWorkload(b *testing.B, single, double func(*testing.B, *workload)) {
 
 func benchmarkRun[T simd.Float](b *testing.B, w *workload) {
 	arena := uniform[T](max(w.size, 1<<14)) // large, so aligned
-	k, bases := Compile[T](&w.Program, 0), []*T{&arena[0]}
+	k, bases := Compile[T](0, &w.Program)[0], []*T{&arena[0]}
 	for b.Loop() {
 		k.Run(bases)
 	}
@@ -169,7 +169,7 @@ func benchmarkRun[T simd.Float](b *testing.B, w *workload) {
 
 func benchmarkCompile[T simd.Float](b *testing.B, w *workload) {
 	for b.Loop() {
-		Compile[T](&w.Program, 0)
+		Compile[T](0, &w.Program)
 	}
 	b.ReportMetric(float64(len(w.Code)), "instructions")
 }

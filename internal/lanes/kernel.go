@@ -57,26 +57,39 @@ type worker[T simd.Float] struct {
 	lengths []int // of the current tile
 }
 
-// Compile prepares a program. Its results do not depend on threads.
-func Compile[T simd.Float](p *Program, threads int) *Kernel[T] {
-	return compile[T](p, threads, simd.Active(), generate)
+// Compile prepares programs, which is quicker together than one by one. Their results do not depend on threads.
+func Compile[T simd.Float](threads int, programs ...*Program) []*Kernel[T] {
+	return compileAll[T](programs, threads, simd.Active(), generate)
 }
 
-func compile[T simd.Float](p *Program, threads int, level simd.Level, generate bool) *Kernel[T] {
-	if slices.Contains(p.Dims, 0) {
-		reductions := slices.DeleteFunc(slices.Clone(p.Code), func(in Instr) bool { return !in.Kind.reduces() })
-		return &Kernel[T]{plan: &plan{space: space{dims: slices.Clone(p.Dims)}}, empty: reductions}
-	}
+func compileAll[T simd.Float](programs []*Program, threads int, level simd.Level, generate bool) []*Kernel[T] {
 	size := int(unsafe.Sizeof(T(0)))
-	pl := newPlan(p, jit.VectorBytes(level)/size)
-	k := &Kernel[T]{plan: pl, bases: make([]*T, pl.bases+1)}
+	kernels, loops := make([]*Kernel[T], len(programs)), make([]*jit.Loop, len(programs))
+	for i, p := range programs {
+		if slices.Contains(p.Dims, 0) {
+			reductions := slices.DeleteFunc(slices.Clone(p.Code), func(in Instr) bool { return !in.Kind.reduces() })
+			kernels[i] = &Kernel[T]{plan: &plan{space: space{dims: slices.Clone(p.Dims)}}, empty: reductions}
+			continue
+		}
+		if kernels[i] = (&Kernel[T]{plan: newPlan(p, jit.VectorBytes(level)/size)}); generate && jit.Supports(level) {
+			loops[i] = kernels[i].plan.lower(size)
+		}
+	}
+	for i, code := range jit.Compile(level, loops...) {
+		if !slices.Contains(programs[i].Dims, 0) {
+			kernels[i].staff(code, threads, level)
+		}
+	}
+	return kernels
+}
+
+// staff gives the kernel its workers. They run the interpreter if there is no code.
+func (k *Kernel[T]) staff(code *jit.Code, threads int, level simd.Level) {
+	pl := k.plan
+	k.bases = make([]*T, pl.bases+1)
 	if pl.scratch > 0 {
 		k.bases[pl.bases] = &make([]T, pl.scratch)[0]
 		k.add, k.max = vmath.Lookup[T](level, scalar.Add), vmath.Lookup[T](level, scalar.Max)
-	}
-	var code *jit.Code
-	if generate && jit.Supports(level) {
-		code, _ = jit.Compile(pl.lower(size), level) // the interpreter runs whatever is refused
 	}
 	pieces := product(pl.tiles)
 	if !pl.shared {
@@ -97,7 +110,6 @@ func compile[T simd.Float](p *Program, threads int, level simd.Level, generate b
 			k.enter(w, 0)
 		}
 	}
-	return k
 }
 
 // Run executes the program on the arrays that start at bases. It allocates nothing.

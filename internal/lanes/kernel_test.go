@@ -171,7 +171,7 @@ func TestReductionsOfNothingGiveTheIdentity(t *testing.T) {
 	p.Write(Max, Access{Base: 1, Offset: 2, Strides: []int{0, 0}}, x)
 	p.Write(Sum, Access{Base: 1, Offset: 3, Strides: []int{1, 0}}, x)
 	out := []float64{7, 7, 7, 7}
-	Compile[float64](p, 1).Run([]*float64{nil, &out[0]})
+	Compile[float64](1, p)[0].Run([]*float64{nil, &out[0]})
 	require.Equal(t, []float64{0, 0, math.Inf(-1), 7}, out)
 }
 
@@ -218,13 +218,13 @@ func TestKernelsRunAmidCollectionsAndProfiling(t *testing.T) {
 	w := &workload{Program: Program{Dims: []int{32, 256}}}
 	gates(w)
 	want := uniform[float32](w.size)
-	Compile[float32](&w.Program, 1).Run([]*float32{&want[0]})
+	Compile[float32](1, &w.Program)[0].Run([]*float32{&want[0]})
 	results := [][]float32{uniform[float32](w.size), uniform[float32](w.size)}
 	var group sync.WaitGroup
 	for _, arena := range results {
 		group.Go(func() {
 			for range 5 {
-				k := Compile[float32](&w.Program, 2)
+				k := Compile[float32](2, &w.Program)[0]
 				for range 20 {
 					k.Run([]*float32{&arena[0]})
 				}

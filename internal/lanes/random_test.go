@@ -42,6 +42,10 @@ func (e engine) String() string {
 	return string(e.level) + "-interpreted"
 }
 
+func compile[T simd.Float](p *Program, threads int, level simd.Level, generate bool) *Kernel[T] {
+	return compileAll[T]([]*Program{p}, threads, level, generate)[0]
+}
+
 func pointers[T simd.Float](arrays [][]T) []*T {
 	bases := make([]*T, len(arrays))
 	for i := range arrays {

@@ -41,7 +41,7 @@ type host[T simd.Float] struct {
 
 func bind[T simd.Float](rule Rule, threads int, vectors []*vec.Vector, elements func(*vec.Vector) []T) Updater {
 	program := rule.Program(vectors[0].Len(), vectors[0].Float32s() != nil)
-	h := &host[T]{kernel: lanes.Compile[T](program, threads), scalars: make([]T, rule.Scalars)}
+	h := &host[T]{kernel: lanes.Compile[T](threads, program)[0], scalars: make([]T, rule.Scalars)}
 	h.bases = append(h.bases, &h.scalars[0])
 	for _, v := range vectors {
 		h.bases = append(h.bases, &elements(v)[0])

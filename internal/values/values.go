@@ -8,6 +8,7 @@ import (
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
+	"github.com/quasigrad/quasigrad/internal/pages"
 	"github.com/quasigrad/quasigrad/internal/simd"
 	"github.com/quasigrad/quasigrad/vec"
 )
@@ -104,9 +105,9 @@ func Vector(value gorgonia.Value, dtype tensor.Dtype) (*vec.Vector, error) {
 // Zeros returns a zero vector of the given type.
 func Zeros(dtype tensor.Dtype, length int) *vec.Vector {
 	if dtype == tensor.Float32 {
-		return vec.Of(make([]float32, length))
+		return vec.Of(pages.Make[float32](length))
 	}
-	return vec.Of(make([]float64, length))
+	return vec.Of(pages.Make[float64](length))
 }
 
 // Range returns a vector that shares the elements [start, end) of v.
