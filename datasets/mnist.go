@@ -11,9 +11,11 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+
+	"github.com/quasigrad/quasigrad/internal/usercache"
 )
 
-const cacheVariable = "QUASIGRAD_CACHE"
+const cacheVariable = usercache.Variable
 
 // MNIST returns the handwritten digits of Yann LeCun, Corinna Cortes and Christopher Burges: 60,000 training and
 // 10,000 test images of 28 × 28 pixels, with labels.
@@ -115,14 +117,11 @@ func (f publishedFile) readDownloaded(path string) (idxArray, error) {
 }
 
 func cacheDir() string {
-	if dir := os.Getenv(cacheVariable); dir != "" {
-		return filepath.Join(dir, "mnist")
-	}
-	dir, err := os.UserCacheDir()
+	dir, err := usercache.Dir("mnist")
 	if err != nil {
-		dir = os.TempDir()
+		return filepath.Join(os.TempDir(), "quasigrad", "mnist")
 	}
-	return filepath.Join(dir, "quasigrad", "mnist")
+	return dir
 }
 
 // writeAtomically never shows a reader half a file. It does not sync, since every read is checked.

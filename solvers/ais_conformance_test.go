@@ -3,6 +3,8 @@ package solvers_test
 import (
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/quasigrad/quasigrad/samplers"
 	"github.com/quasigrad/quasigrad/solvers"
 	"github.com/quasigrad/quasigrad/solvers/solvertest"
@@ -14,6 +16,6 @@ func TestImportanceSamplingConforms(t *testing.T) {
 		"anis":  solvers.ANIS{},
 		"sobol": solvers.AIS{Sampler: samplers.Sobol{}, Particles: 32, Multinomial: true},
 	} {
-		t.Run(name, func(t *testing.T) { solvertest.Run(t, solver) })
+		t.Run(name, func(t *testing.T) { require.NoError(t, solvertest.Check(solver)) })
 	}
 }

@@ -28,7 +28,7 @@ func TestConformance(t *testing.T) {
 		solvers.SQN{Interval: 5, Differences: true},
 		solvers.LBFGS{},
 	} {
-		t.Run(fmt.Sprint(solver), func(t *testing.T) { solvertest.Run(t, solver) })
+		t.Run(fmt.Sprint(solver), func(t *testing.T) { require.NoError(t, solvertest.Check(solver)) })
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/quasigrad/quasigrad/internal/cuda/api"
 	"github.com/quasigrad/quasigrad/internal/cuda/codegen"
+	"github.com/quasigrad/quasigrad/internal/usercache"
 )
 
 // cache is a folder of compiled kernels, each file a checksum and then an image. It only saves time,
@@ -23,11 +24,11 @@ type cache struct {
 }
 
 func defaultCache() cache {
-	folder, err := os.UserCacheDir()
+	folder, err := usercache.Dir("kernels")
 	if err != nil {
 		return cache{}
 	}
-	return cache{filepath.Join(folder, "quasigrad", "kernels"), 256 << 20}
+	return cache{folder, 256 << 20}
 }
 
 func (c cache) read(name string) []byte {

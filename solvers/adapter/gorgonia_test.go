@@ -23,7 +23,7 @@ func TestConformance(t *testing.T) {
 		"rmsprop":  func() gorgonia.Solver { return gorgonia.NewRMSPropSolver(rate) },
 		"adam":     func() gorgonia.Solver { return gorgonia.NewAdamSolver(rate) },
 	} {
-		t.Run(name, func(t *testing.T) { solvertest.Run(t, adapter.Gorgonia{New: solver}) })
+		t.Run(name, func(t *testing.T) { require.NoError(t, solvertest.Check(adapter.Gorgonia{New: solver})) })
 	}
 }
 
