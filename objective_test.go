@@ -47,6 +47,39 @@ func TestEachItemsSamplesAreAStratifiedSetOfTheirOwn(t *testing.T) {
 	require.Len(t, seen, 2*samples*rows*width, "no two items share points")
 }
 
+// The loss is (Σ z)² over 4 normals, whose variance is 32 for one sample.
+func TestSobolPointsConvergeWhenNoiseHasTheMinibatchsLength(t *testing.T) {
+	const samples = 1024
+	variance := func(length func(x *gorgonia.Node) int, rows int) float64 {
+		objective := compile(t, func(b *graph.Builder) *gorgonia.Node {
+			return graph.Square(graph.Sum(graph.Add(b.Param("m", nil), b.Normal("z", []int{length(b.Data("x"))}))))
+		}, quasigrad.WithData(lineData(t, 20)), quasigrad.WithBatch(5))
+		losses := make([]float64, 100)
+		for i := range losses {
+			estimate, err := objective.Evaluate(estimators.Query{
+				Theta: objective.Start(), Rows: rows, Sampler: samplers.Sobol{}, Samples: samples, Noise: samplers.Key{Step: uint64(i)},
+			})
+			require.NoError(t, err)
+			losses[i] = estimate.Loss
+		}
+		return stat.Variance(losses, nil)
+	}
+	require.Less(t, variance(func(x *gorgonia.Node) int { return x.Shape()[0] }, 4), 32.0/samples*1.2, "a loss that couples the items")
+	require.Less(t, variance(func(*gorgonia.Node) int { return 4 }, 4), 32.0/samples/10, "shared noise, and a short minibatch")
+	require.Less(t, variance(func(*gorgonia.Node) int { return 5 }, 5), 50.0/samples/10, "shared noise, and the usual minibatch")
+}
+
+func TestANodeMayNotEscapeItsLoop(t *testing.T) {
+	_, err := quasigrad.Compile(func(b *graph.Builder) (escaped *gorgonia.Node) {
+		graph.Loop{Length: 3, State: []*gorgonia.Node{b.Param("w", nil)}, Body: func(_ *gorgonia.Node, state, _ []*gorgonia.Node) (_, _ []*gorgonia.Node) {
+			escaped = graph.Scale(state[0], 2)
+			return []*gorgonia.Node{escaped}, nil
+		}}.Run()
+		return escaped
+	})
+	require.ErrorContains(t, err, "from its body is used outside it")
+}
+
 func TestSharedNoiseIsOnePointSetInEitherLayout(t *testing.T) {
 	for _, samples := range []int{1, 3, 300} {
 		objective := compile(t, func(b *graph.Builder) *gorgonia.Node {

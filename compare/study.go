@@ -137,7 +137,7 @@ func (s *Study) enter(ctx context.Context) ([]entrant, error) {
 	cancel()
 	for i, c := range s.Candidates {
 		if c.Name == "" || slices.ContainsFunc(s.Candidates[:i], func(other Candidate) bool { return other.Name == c.Name }) {
-			return nil, fmt.Errorf("candidate %d is named %q; each needs a name of its own", i+1, c.Name)
+			return nil, fmt.Errorf("candidate %d is named %q; each needs a name, and none may be given twice", i+1, c.Name)
 		}
 		if entrants[i].Candidate = c; s.Time > 0 && c.Steps == 0 {
 			entrants[i].Steps, entrants[i].timed = math.MaxInt32, true

@@ -8,18 +8,32 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 const maxTextBytes = 1 << 30
 
-// ReadText returns the bytes of a file of any encoding, unchanged but for unpacking it if it is gzipped.
-// It refuses an empty file, and more than 1 GiB.
+// ReadText returns the bytes of a file, unpacked if it is gzipped. So that text gives the same bytes however
+// it was saved, a file with a byte-order mark becomes UTF-8 without one, and UTF-8 text loses the CR of
+// each CRLF. It refuses an empty file, and more than 1 GiB.
 func ReadText(path string) ([]byte, error) {
 	text, err := readFile(path, maxTextBytes)
-	if err == nil && len(text) == 0 {
+	if err != nil {
+		return nil, err
+	}
+	if text, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), text); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	if len(text) == 0 {
 		return nil, fmt.Errorf("%s is empty; give a file of text", path)
 	}
-	return text, err
+	if crlf := []byte("\r\n"); bytes.Contains(text, crlf) && utf8.Valid(text) {
+		text = bytes.ReplaceAll(text, crlf, crlf[1:])
+	}
+	return text, nil
 }
 
 // Opticks returns the text of Isaac Newton's Opticks (567 kB), which every Go installation has in src/testdata.

@@ -26,6 +26,14 @@ func TestReadText(t *testing.T) {
 	require.ErrorIs(t, err, os.ErrNotExist)
 }
 
+func TestTextIsTheSameHoweverItWasSaved(t *testing.T) {
+	for _, saved := range []string{"é\n", "é\r\n", "\xef\xbb\xbfé\r\n", "\xff\xfe\xe9\x00\r\x00\n\x00", "\xfe\xff\x00\xe9\x00\n"} {
+		got, err := ReadText(put(t, filepath.Join(t.TempDir(), "text"), []byte(saved)))
+		require.NoError(t, err)
+		require.Equal(t, "é\n", string(got), "%q", saved)
+	}
+}
+
 func TestSizeLimitHoldsAfterUnpacking(t *testing.T) {
 	path, large := filepath.Join(t.TempDir(), "text"), make([]byte, 1<<20+1)
 	for _, data := range [][]byte{large, gzipped(t, large)} {

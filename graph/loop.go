@@ -55,6 +55,7 @@ func (l Loop) Run() (final, outputs []*gorgonia.Node) {
 		}
 		body, captured = lower.Region(standIns, slices.Concat(next, outputs))
 	})
+	standIns[0].Op().(*fragment.Op).Expired = true
 	count := len(state) + len(outputs)
 	var results []*gorgonia.Node
 	if err != nil {

@@ -96,9 +96,6 @@ func (b Block) inTiles(dst []float64, uniform func(tile []float64, row int)) {
 	}
 }
 
-// random is the i-th output of SplitMix64 from a seed.
-func random(seed, i uint64) uint64 { return mix(seed + (i+1)*golden) }
-
 // unit returns the centre of the cell of width 2^-52 that holds x/2^64. It is never 0 or 1, and
 // 1 - unit(x) is exact.
 func unit(x uint64) float64 { return math.Float64frombits(0x3ff<<52|x>>12) - (1 - 0x1p-53) }

@@ -3,6 +3,8 @@ package samplers
 import (
 	"math"
 	"math/bits"
+
+	"github.com/quasigrad/quasigrad/internal/keyed"
 )
 
 // Hadamard makes orthogonal points of length √D in O(D log D) each: rows of HD₁HD₂HD₃, where H is
@@ -22,9 +24,9 @@ func (Hadamard) Fill(dst []float64, block Block) error {
 	d, hash := block.D, block.Key.Hash()
 	for i := range len(dst) / d {
 		row, point := block.First+i, dst[i*d:][:d]
-		seed := random(hash, uint64(row/d))
+		seed := keyed.Random(hash, uint64(row/d))
 		// Starting from a uniformly random axis makes the covariance exactly the identity.
-		axis := addModulo(uint64(row%d), below(uint64(d), mix(seed)), uint64(d))
+		axis := keyed.AddModulo(uint64(row%d), keyed.Below(uint64(d), keyed.Mix(seed)), uint64(d))
 		clear(point)
 		point[axis] = math.Sqrt(float64(d))
 		rotate(point, seed)
@@ -42,11 +44,11 @@ func (Hadamard) String() string { return "hadamard" }
 func rotate(x []float64, seed uint64) {
 	size := 1 << (bits.Len(uint(len(x))) - 1)
 	for round := range uint64(3) {
-		signedHadamard(x[:size], random(seed, 2*round))
+		signedHadamard(x[:size], keyed.Random(seed, 2*round))
 		if size < len(x) {
 			// The two stretches may overlap in one coordinate only, which would mix them slowly.
 			mixEnds(x)
-			signedHadamard(x[len(x)-size:], random(seed, 2*round+1))
+			signedHadamard(x[len(x)-size:], keyed.Random(seed, 2*round+1))
 		}
 	}
 }
@@ -75,7 +77,7 @@ func signedHadamard(x []float64, seed uint64) {
 	}
 	scale := math.Float64bits(1 / math.Sqrt(float64(len(x))))
 	for start := 0; start < len(x); start += 64 {
-		signs, part := random(seed, uint64(start)), x[start:min(start+64, len(x))]
+		signs, part := keyed.Random(seed, uint64(start)), x[start:min(start+64, len(x))]
 		for i := range part {
 			part[i] *= math.Float64frombits(scale | signs<<63)
 			signs >>= 1

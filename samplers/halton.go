@@ -1,6 +1,10 @@
 package samplers
 
-import "sync"
+import (
+	"sync"
+
+	"github.com/quasigrad/quasigrad/internal/keyed"
+)
 
 // Halton is the Halton sequence, whose j-th coordinate is the radical inverse of the index in the
 // j-th prime base. Each digit x becomes a·x + c modulo the base, with a random a for each place and
@@ -53,7 +57,7 @@ func (s Halton) Fill(dst []float64, block Block) error {
 			if s.Unscrambled {
 				plainHalton(tile[j:], block.D, first, base, span, block.Normal)
 			} else {
-				scrambledHalton(tile[j:], block.D, first, base, span, random(part.seed, uint64(j)))
+				scrambledHalton(tile[j:], block.D, first, base, span, keyed.Random(part.seed, uint64(j)))
 			}
 		}
 		block.stratify(tile, row, len(bases))
@@ -91,30 +95,25 @@ func scrambledHalton(column []float64, stride int, index, base uint32, span, see
 	var places [32]struct{ digit, factor, product uint64 }
 	p, used := uint64(base), places[:digits]
 	for k := range used {
-		digit, factor := index%base, 1+uint32(below(p-1, random(^seed, uint64(k))))
+		digit, factor := index%base, 1+uint32(keyed.Below(p-1, keyed.Random(^seed, uint64(k))))
 		used[k].digit, used[k].factor, used[k].product = uint64(digit), uint64(factor), uint64(digit*factor%base)
 		index /= base
 	}
-	width, top := 1/float64(cells), mix(seed)
+	width, top := 1/float64(cells), keyed.Mix(seed)
 	for at := 0; at < len(column); at += stride {
 		cell, node := uint64(0), top
 		for k := range used {
-			cell = cell*p + addModulo(used[k].product, below(p, node), p)
-			node = mix(node + used[k].digit*golden)
+			cell = cell*p + keyed.AddModulo(used[k].product, keyed.Below(p, node), p)
+			node = keyed.Mix(node + used[k].digit*keyed.Golden)
 		}
 		column[at] = min((float64(int64(cell))+unit(node))*width, 1-0x1p-53)
 		for k := range used {
 			place := &used[k]
-			place.product = addModulo(place.product, place.factor, p)
+			place.product = keyed.AddModulo(place.product, place.factor, p)
 			if place.digit++; place.digit < p {
 				break
 			}
 			place.digit = 0
 		}
 	}
-}
-
-// addModulo returns (a + b) mod n, for a and b below n.
-func addModulo(a, b, n uint64) uint64 {
-	return min(a+b, a+b-n) // the difference wraps around unless a + b ≥ n
 }

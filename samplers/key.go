@@ -1,5 +1,7 @@
 package samplers
 
+import "github.com/quasigrad/quasigrad/internal/keyed"
+
 // Key decides all randomness: equal keys give equal noise, and different keys independent noise.
 type Key struct {
 	Seed, Step, Stream uint64
@@ -7,20 +9,11 @@ type Key struct {
 
 // Sub returns the key of the i-th stream below k, with the same seed and step.
 func (k Key) Sub(i uint64) Key {
-	k.Stream = mix(mix(k.Stream+golden) + (i+1)*golden)
+	k.Stream = keyed.Mix(keyed.Mix(k.Stream+keyed.Golden) + (i+1)*keyed.Golden)
 	return k
 }
 
 // Hash returns 64 random bits that depend on the whole key, to seed a generator with.
 func (k Key) Hash() uint64 {
-	return mix(mix(mix(k.Seed+golden)+k.Step+golden) + k.Stream + golden)
-}
-
-const golden = 0x9e3779b97f4a7c15
-
-// mix is the output function of SplitMix64 (Steele, Lea and Flood, 2014).
-func mix(x uint64) uint64 {
-	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
-	x = (x ^ x>>27) * 0x94d049bb133111eb
-	return x ^ x>>31
+	return keyed.Mix(keyed.Mix(keyed.Mix(k.Seed+keyed.Golden)+k.Step+keyed.Golden) + k.Stream + keyed.Golden)
 }

@@ -3,6 +3,7 @@ package samplers
 import (
 	"math/bits"
 
+	"github.com/quasigrad/quasigrad/internal/keyed"
 	"github.com/quasigrad/quasigrad/internal/lattice"
 )
 
@@ -50,7 +51,7 @@ func shiftedLattice(tile []float64, stride, d int, index, seed uint64) {
 	for column := 0; column < d; column += strip {
 		width := min(strip, d-column)
 		for j := range width {
-			components[j], shifts[j] = lattice.Component(column+j), random(seed, uint64(column+j))
+			components[j], shifts[j] = lattice.Component(column+j), keyed.Random(seed, uint64(column+j))
 		}
 		for at, i := column, index; at < len(tile); at, i = at+stride, i+1 {
 			inverse, point := bits.Reverse64(i), tile[at:at+width]

@@ -1,6 +1,10 @@
 package samplers
 
-import "github.com/quasigrad/quasigrad/internal/normal"
+import (
+	"github.com/quasigrad/quasigrad/internal/normal"
+
+	"github.com/quasigrad/quasigrad/internal/keyed"
+)
 
 // MC is plain Monte Carlo: independent points.
 type MC struct{}
@@ -21,12 +25,12 @@ func (MC) String() string { return "mc" }
 
 // independent writes the seed's stream of independent numbers, from the given position on.
 func independent(dst []float64, seed, position uint64, gaussian bool) {
-	state := seed + position*golden
+	state := seed + position*keyed.Golden
 	for len(dst) > 0 {
 		tile := dst[:min(len(dst), tileNumbers)]
 		for i := range tile {
-			state += golden
-			tile[i] = unit(mix(state))
+			state += keyed.Golden
+			tile[i] = unit(keyed.Mix(state))
 		}
 		if gaussian {
 			normal.Quantiles(tile)

@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/quasigrad/quasigrad/internal/keyed"
 )
 
 // Orthogonal makes normal points in uniformly random orthogonal directions, with independent
@@ -84,7 +86,7 @@ func orthogonalRows(dst []float64, d, first int, seed uint64, fixedLength bool) 
 	defer giveBack(reflector)
 	for len(dst) > 0 {
 		rows := min(len(dst)/d, d-first%d)
-		orthogonalGroup(dst[:rows*d], reflector, first%d, random(seed, uint64(first/d)), fixedLength)
+		orthogonalGroup(dst[:rows*d], reflector, first%d, keyed.Random(seed, uint64(first/d)), fixedLength)
 		dst, first = dst[rows*d:], first+rows
 	}
 }

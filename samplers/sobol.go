@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/bits"
 
+	"github.com/quasigrad/quasigrad/internal/keyed"
 	"github.com/quasigrad/quasigrad/internal/sobol"
 )
 
@@ -87,7 +88,7 @@ func (b Block) centring(part stretch) float64 {
 }
 
 func nestedSeed(hash uint64) sobol.Seed {
-	a, b := random(hash, 0), random(hash, 1)
+	a, b := keyed.Random(hash, 0), keyed.Random(hash, 1)
 	return sobol.Seed{uint32(hash), uint32(hash >> 32), uint32(a), uint32(a >> 32), uint32(b), uint32(b >> 32)}
 }
 
@@ -111,9 +112,9 @@ func linearSobol(tile []float64, stride, d int, first uint32, table *sobol.Table
 	var matrix, directions [sobol.Digits]uint64
 	columns := matrix[:bits.Len32(last)]
 	for j := range d {
-		seed := random(hash, uint64(j))
+		seed := keyed.Random(hash, uint64(j))
 		for k := range columns {
-			columns[k] = (random(seed, uint64(k)) | 1<<63) >> (k % sobol.Digits)
+			columns[k] = (keyed.Random(seed, uint64(k)) | 1<<63) >> (k % sobol.Digits)
 		}
 		for k := range early {
 			directions[k] = combine(columns[:k+1], table.Direction(k, j))
@@ -121,7 +122,7 @@ func linearSobol(tile []float64, stride, d int, first uint32, table *sobol.Table
 		if other >= early {
 			directions[other] = combine(columns, table.Direction(other, j))
 		}
-		x := mix(seed) ^ combine(columns, table.Point(first, j))
+		x := keyed.Mix(seed) ^ combine(columns, table.Point(first, j))
 		walk(tile[j:], stride, first, x, &directions)
 	}
 }

@@ -67,7 +67,7 @@ func notFinite(loss float64, step int) error {
 	if step == 0 {
 		return fmt.Errorf("%s is %w at the start values; check the data, and start where the model is defined", what, ErrNotFinite)
 	}
-	return fmt.Errorf("%s is %w at step %d; take smaller steps, or constrain the parameters to where the model is defined", what, ErrNotFinite, step)
+	return fmt.Errorf("%s is %w; take smaller steps, or constrain the parameters to where the model is defined", what, ErrNotFinite)
 }
 
 // leastEpsilon keeps a divisor from rounding to 0 in θ's element type.

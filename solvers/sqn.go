@@ -72,7 +72,7 @@ func (s SQN) Start(p Problem) (Run, error) {
 	case s.NoStop && s.Tolerance != 0:
 		return nil, errors.New("SQN.Tolerance has no use with SQN.NoStop; leave one of them unset")
 	case searches && !p.Source.Abilities().Consistent:
-		return nil, fmt.Errorf("%w: SQN's line search needs a gradient that is the derivative of the loss, and this estimator's is not; use the pathwise estimator or Adam, or fix SQN.Rate and SQN.Step", estimators.ErrUnsupported)
+		return nil, fmt.Errorf("%w: SQN's line search needs a gradient that is the derivative of the loss, and this estimator's is not; use the pathwise estimator or Adam, or in Go fix SQN.Rate and SQN.Step", estimators.ErrUnsupported)
 	}
 	return newSQNRun(s, p), nil
 }

@@ -44,7 +44,7 @@ func minimizeCommand() *cobra.Command {
 	flags.StringVar(&c.Solver, "solver", "", "adam (the default), sgd or adagrad on evolution strategies; or ais")
 	flags.StringVar(&c.Sampler, "sampler", "", strings.Join(samplers.Names(), ", "))
 	flags.Var(catalog.Positive(&c.Samples), "samples", "evaluations in a step")
-	flags.Var(catalog.Amount(&m.sigma), "sigma", "size of the first perturbations (default 0.1)")
+	flags.Var(catalog.Amount(&m.sigma), "sigma", "size of the first perturbations (default 0.2, or 0.1 for ais)")
 	flags.Var(catalog.Amount(&c.Rate), "rate", "first learning rate (default 0.1)")
 	flags.Var(catalog.Positive(&c.Steps), "steps", fmt.Sprintf("most steps (default %d)", pipe.DefaultSteps))
 	flags.Uint64Var(&c.Seed, "seed", 0, "decides the perturbations")

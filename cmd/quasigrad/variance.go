@@ -91,6 +91,9 @@ func (v *varianceStudy) measure() error {
 		}
 		theta.Copy(trained.Theta)
 	}
+	if objective.Traits().Noise == 0 && c.Estimator != "es" {
+		return errors.New("this model has no noise, so its gradient has no variance on a fixed minibatch; --estimator es measures that of evolution strategies")
+	}
 	// Every row is checked before the first is measured.
 	var r varianceReport
 	var checked []estimators.Estimator

@@ -44,16 +44,3 @@ func (o Options) CheckMemory(elements float64) error {
 	}
 	return nil
 }
-
-// CheckVectors refuses inputs or outputs, as role says, of the wrong number, length or element type.
-func CheckVectors(role string, vectors []*vec.Vector, lengths []int, single bool) error {
-	if len(vectors) != len(lengths) {
-		return fmt.Errorf("the program has %d %ss, and got %d", len(lengths), role, len(vectors))
-	}
-	for i, v := range vectors {
-		if v == nil || v.Len() != lengths[i] || (v.Float32s() != nil) != single {
-			return fmt.Errorf("%s %d must be a vector of %d elements of the model's type", role, i+1, lengths[i])
-		}
-	}
-	return nil
-}

@@ -6,6 +6,8 @@ import (
 	"context"
 	"fmt"
 	"image"
+	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -150,6 +152,11 @@ func (t *Task) Review(ctx context.Context, o Outcome) (review quasigrad.Review, 
 	if t.Metrics != nil {
 		if review.Metrics, err = t.Metrics(ctx, o); err != nil {
 			return review, err
+		}
+		for _, name := range slices.Sorted(maps.Keys(review.Metrics)) {
+			if value := review.Metrics[name]; math.IsNaN(value) || math.IsInf(value, 0) {
+				return review, fmt.Errorf("the run diverged: its %s is %v; lower --rate", name, value)
+			}
 		}
 	}
 	if t.Pictures == nil {

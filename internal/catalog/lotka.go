@@ -91,7 +91,7 @@ func (l *lotkaFlags) read(path string, warnings io.Writer) (m lotka, err error) 
 		})
 	}
 	if len(m.names) != 3 {
-		return m, fmt.Errorf("three columns of numbers are needed, not %d; name them with --columns TIME,PREY,PREDATORS from %q", len(m.names), table.Names())
+		return m, fmt.Errorf("three columns of numbers are needed, not %d; write times as numbers, not dates, and pick with --columns TIME,PREY,PREDATORS from %q", len(m.names), table.Names())
 	}
 	var columns [3][]float64
 	for i, name := range m.names {

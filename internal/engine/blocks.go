@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"slices"
 
-	"gorgonia.org/tensor"
-
 	"github.com/quasigrad/quasigrad/internal/backend"
 	"github.com/quasigrad/quasigrad/internal/ir"
 	"github.com/quasigrad/quasigrad/internal/parallel"
@@ -70,7 +68,6 @@ type blocks struct {
 	size    int
 	forms   [2]*ir.Func // of a block, and of the last if that is longer
 	hands   []blockHand // one for each thread, and one for a longer last block
-	lengths []int       // of the outputs
 	inputs  []*vec.Vector
 	answers [][]*vec.Vector // each block's outputs
 	errs    []error
@@ -99,7 +96,6 @@ func (e *Engine) newBlocks(in *instance, r request, size int) (backend.Program, 
 		return nil, err
 	}
 	for _, result := range b.forms[0].Results {
-		b.lengths = append(b.lengths, result.Shape.Size())
 		for i := range b.answers {
 			b.answers[i] = append(b.answers[i], values.Zeros(e.Options.Dtype, result.Shape.Size()))
 		}
@@ -116,9 +112,6 @@ func (b *blocks) samples(block int) int {
 
 // Run implements backend.Program.
 func (b *blocks) Run(inputs, outputs []*vec.Vector) error {
-	if err := backend.CheckVectors("output", outputs, b.lengths, b.whole.model.Dtype == tensor.Float32); err != nil {
-		return err
-	}
 	b.inputs = inputs
 	parallel.For(len(b.hands)-1, len(b.answers), b)
 	if err := cmp.Or(b.errs...); err != nil {

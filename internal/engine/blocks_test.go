@@ -59,7 +59,7 @@ func TestBlocksGiveTheMeanOverAllSamplesOnAnyThreads(t *testing.T) {
 
 			q.Gradient = vec.Of(make([]float64, 3))
 			_, err = e.Evaluate(q)
-			require.ErrorContains(t, err, "output 2 must be a vector of 100")
+			require.ErrorContains(t, err, "Gradient must be a vector of 100 float64")
 		}
 	}
 }

@@ -50,6 +50,9 @@ func (f *noiseFeed) drawOnDevice(sampler samplers.Sobol, layout *pointLayout) er
 	if layout == &f.perItem {
 		points.Items, points.ItemStream = f.rows, itemStream
 	}
+	if f.shuffles(layout) {
+		points.OrderSalt = orderSalt
+	}
 	if f.score > 1 {
 		points.SetStream = groupStream
 	}

@@ -42,6 +42,7 @@ type Engine struct {
 	Base *model.Model
 
 	picker    *minibatch.Picker
+	itemNoise map[string]bool // by name
 	instances map[size]*instance
 	last      estimators.Query
 	spares    [3]*vec.Vector

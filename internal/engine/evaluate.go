@@ -1,19 +1,44 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+
+	"gorgonia.org/tensor"
 
 	"github.com/quasigrad/quasigrad/estimators"
 	"github.com/quasigrad/quasigrad/internal/backend"
 	"github.com/quasigrad/quasigrad/internal/ir"
+	"github.com/quasigrad/quasigrad/internal/mirror"
 	"github.com/quasigrad/quasigrad/internal/values"
 	"github.com/quasigrad/quasigrad/vec"
 )
 
 // Evaluate implements estimators.Objective.
 func (e *Engine) Evaluate(q estimators.Query) (estimators.Estimate, error) {
+	if err := cmp.Or(checkCounts(&q), e.checkVectors(&q)); err != nil {
+		return estimators.Estimate{}, err
+	}
 	return e.EvaluateRows(q, e.rows(&q))
+}
+
+func checkCounts(q *estimators.Query) error {
+	if q.Samples < 0 || q.Rows < 0 {
+		return fmt.Errorf("the query has %d samples and %d rows; neither may be negative", q.Samples, q.Rows)
+	}
+	return nil
+}
+
+func (e *Engine) checkVectors(q *estimators.Query) error {
+	names := [...]string{"Theta", "Gradient", "Direction", "Product"}
+	needed := [...]bool{true, false, false, q.Direction != nil}
+	for i, v := range [...]*vec.Vector{q.Theta, q.Gradient, q.Direction, q.Product} {
+		if v == nil && needed[i] || v != nil && (v.Len() != max(e.Base.Dim, 1) || mirror.Single(v) != (e.Options.Dtype == tensor.Float32)) {
+			return fmt.Errorf("the query's %s must be a vector of %d %v elements, as Objective.Start returns", names[i], e.Base.Dim, e.Options.Dtype)
+		}
+	}
+	return nil
 }
 
 // EvaluateRows is Evaluate on the given minibatch.

@@ -60,10 +60,10 @@ func (e *Engine) instance(s size) (*instance, error) {
 	if err != nil {
 		return nil, err
 	}
-	perItem, err := e.itemNoise(m, s)
-	if err != nil {
-		return nil, err
+	if e.Base == nil {
+		e.itemNoise = e.findItemNoise(m)
 	}
+	perItem := func(noise model.Noise) bool { return e.itemNoise[noise.Name] && followsBatch(m, noise) }
 	in := &instance{size: s, model: m, axis: passes.SampleAxis{Count: s.samples}, inputs: []*vec.Vector{nil}, programs: map[request]backend.Program{}}
 	in.axis.Last = e.Compile != nil && s.samples*int(m.Dtype.Size()) >= vectorBytes &&
 		!slices.ContainsFunc(m.Noise, func(n model.Noise) bool { return n.Stacked || perItem(n) })

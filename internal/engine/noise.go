@@ -19,11 +19,6 @@ const (
 	groupStream = 0x67726f75 << 32
 )
 
-// isPerItem reports whether the noise has a row for each item of the minibatch.
-func isPerItem(m *model.Model, noise model.Noise) bool {
-	return m.Batch > 0 && len(noise.Shape) > 0 && noise.Shape[0] == m.Batch
-}
-
 // noiseFeed fills a program's noise inputs. One point set covers all the noise that the items share,
 // and each item has a set of its own, so that its samples are stratified among themselves.
 type noiseFeed struct {
@@ -83,14 +78,14 @@ func (f *noiseFeed) add(noise model.Noise, perItem bool, input *vec.Vector) {
 // setSize is the number of points in one independent set.
 func (f *noiseFeed) setSize() int { return f.allSamples() / max(f.score, 1) }
 
-// split cuts the work into pieces. Rows go in blocks of at least 128, since a sampler has some work
-// to do for each dimension of each block.
+// split cuts the work into pieces. Shared rows go in blocks of at least 128, since a sampler has some
+// work to do for each dimension of each block. An item's rows stay together, to be shuffled.
 func (f *noiseFeed) split(layout *pointLayout, items int) {
 	if layout.dim == 0 {
 		return
 	}
 	rows := 128
-	for rows*layout.dim < feedGrain {
+	for rows*layout.dim < feedGrain || layout == &f.perItem && rows < f.samples {
 		rows *= 2
 	}
 	each := max(feedGrain/4/(f.samples*layout.dim), 1)
@@ -135,9 +130,13 @@ func (f *noiseFeed) holds(sampler samplers.Sampler) bool {
 // Do fills one piece.
 func (f *noiseFeed) Do(piece, worker int) {
 	p := &f.pieces[piece]
-	dim, n := p.layout.dim, f.setSize()
-	if len(f.scratch[worker]) < p.rows*dim {
-		f.scratch[worker] = make([]float64, p.rows*dim)
+	dim, n, shuffles := p.layout.dim, f.setSize(), f.shuffles(p.layout)
+	room := p.rows * dim
+	if shuffles {
+		room += n * dim
+	}
+	if len(f.scratch[worker]) < room {
+		f.scratch[worker] = make([]float64, room)
 	}
 	p.err = nil
 	for item := p.firstItem; item < p.firstItem+p.items; item++ {
@@ -151,7 +150,12 @@ func (f *noiseFeed) Do(piece, worker int) {
 			if f.score > 1 {
 				block.Key = block.Key.Sub(groupStream + uint64(row/n))
 			}
-			if p.err = f.sampler.Fill(points[(row-first)*dim:][:min(n-row%n, end-row)*dim], block); p.err != nil {
+			if dst := points[(row-first)*dim:][:min(n-row%n, end-row)*dim]; shuffles {
+				p.err = f.fillShuffled(dst, f.scratch[worker][len(points):room], block)
+			} else {
+				p.err = f.sampler.Fill(dst, block)
+			}
+			if p.err != nil {
 				return
 			}
 		}

@@ -28,6 +28,9 @@ type hand struct {
 
 // Losses implements estimators.Objective.
 func (e *Engine) Losses(q estimators.Query, members estimators.Population, losses []float64) (float64, error) {
+	if err := checkCounts(&q); err != nil {
+		return 0, err
+	}
 	in, err := e.prepare(&q, e.rows(&q))
 	if err != nil {
 		return 0, err

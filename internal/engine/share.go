@@ -3,10 +3,8 @@ package engine
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/quasigrad/quasigrad/estimators"
-	"github.com/quasigrad/quasigrad/internal/model"
 )
 
 // place is where a share lies in its query. It is zero for a whole query.
@@ -37,21 +35,6 @@ func (e *Engine) narrow(q *estimators.Query, s size) (size, error) {
 	s.place = place{share.FirstSample, s.samples, share.FirstRow, s.rows}
 	s.samples, s.rows = share.Samples, share.Rows
 	return s, nil
-}
-
-// itemNoise returns the test for noise that each item has its own of. A share's rows may happen to
-// be as many as those of noise that the items of the whole minibatch share.
-func (e *Engine) itemNoise(m *model.Model, s size) (func(model.Noise) bool, error) {
-	whole := m
-	if s.queryRows > s.rows {
-		var err error
-		if whole, err = e.modelFor(size{rows: s.queryRows, samples: s.samples}); err != nil {
-			return nil, err
-		}
-	}
-	return func(noise model.Noise) bool {
-		return isPerItem(m, noise) && slices.ContainsFunc(whole.Noise, func(n model.Noise) bool { return n.Name == noise.Name && isPerItem(whole, n) })
-	}, nil
 }
 
 // needsOthers reports whether the score's baseline takes in the losses of other shares.

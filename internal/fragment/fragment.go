@@ -22,6 +22,8 @@ type Fragment struct {
 	// Err, if not nil, says why the fragment could not be built. It passes to every node that is
 	// made from this one, and comes out when the graph is compiled.
 	Err error
+	// Expired marks the stand-ins that a loop's body was traced on, once nothing may use them.
+	Expired bool
 
 	dtype tensor.Dtype
 }

@@ -35,7 +35,7 @@ var module = strings.TrimSuffix(reflect.TypeFor[Origin]().PkgPath(), "internal/i
 var libraries = []string{
 	module + "graph.", module + "layers.", module + "distributions.", module + "flows.", module + "bayes.",
 	module + "internal/",
-	"gorgonia.org/", "runtime.",
+	"gorgonia.org/", "runtime.", "slices.", "maps.", "iter.",
 }
 
 // String gives the name, with the innermost file and line outside this library.

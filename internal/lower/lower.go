@@ -67,6 +67,9 @@ func (l *Lowerer) fragment(op *fragment.Op) *ir.Node {
 	if op.Err != nil {
 		ir.Fail(op.Err)
 	}
+	if op.Expired {
+		ir.Failf("%v: a node from its body is used outside it; return that node as state or as an output", op.Origin)
+	}
 	copier := l.inlined[op.Fragment]
 	if copier == nil {
 		copier = ir.NewCopier(l.Graph, op.Func.Params, l.Nodes(op.Args))

@@ -6,6 +6,8 @@ type Points struct {
 	// ItemStream and SetStream, unless 0, give item i the key Sub(ItemStream + i), and its set s the
 	// key Sub(SetStream + s) below that.
 	ItemStream, SetStream uint64
+	// OrderSalt, unless 0, puts each set in the keyed.Permutation whose seed is its key's hash plus this.
+	OrderSalt uint64
 
 	Items, Sets, SetSize int
 	Column, Width        int

@@ -4,16 +4,27 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/quasigrad/quasigrad/internal/backend"
 	"github.com/quasigrad/quasigrad/vec"
 )
 
 // Check refuses inputs or outputs of the wrong number, length or element type.
 func (p *Plan) Check(inputs, outputs []*vec.Vector, single bool) error {
-	if err := backend.CheckVectors("input", inputs, p.Inputs, single); err != nil {
+	if err := checkVectors("input", inputs, p.Inputs, single); err != nil {
 		return err
 	}
-	return backend.CheckVectors("output", outputs, p.Outputs, single)
+	return checkVectors("output", outputs, p.Outputs, single)
+}
+
+func checkVectors(role string, vectors []*vec.Vector, lengths []int, single bool) error {
+	if len(vectors) != len(lengths) {
+		return fmt.Errorf("the program has %d %ss, and got %d", len(lengths), role, len(vectors))
+	}
+	for i, v := range vectors {
+		if v == nil || v.Len() != lengths[i] || (v.Float32s() != nil) != single {
+			return fmt.Errorf("%s %d must be a vector of %d elements of the model's type", role, i+1, lengths[i])
+		}
+	}
+	return nil
 }
 
 // BadIndex is the error for an index that names no row of the table.

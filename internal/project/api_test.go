@@ -127,7 +127,9 @@ func general(d *ast.GenDecl) (lines []string) {
 
 func typeLines(s *ast.TypeSpec) []string {
 	structure, ok := s.Type.(*ast.StructType)
-	if !ok {
+	if _, borrowed := s.Type.(*ast.SelectorExpr); borrowed { // an internal type, which has no exported fields
+		return []string{"type " + s.Name.Name + " struct"}
+	} else if !ok {
 		return []string{"type " + s.Name.Name + " " + types.ExprString(s.Type)}
 	}
 	lines := []string{"type " + s.Name.Name + " struct"}

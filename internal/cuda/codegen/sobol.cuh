@@ -1,10 +1,10 @@
-// Sobol' points, by the arithmetic of packages samplers and sobol. A direction number has its first
+// Sobol' points, by the arithmetic of packages samplers, keyed and sobol. A direction number has its first
 // digit in bit 0. The fields are those of SobolArguments.
 
 struct SobolArguments {
   T* out;
   const unsigned* directions;
-  u64 seed, step, stream, itemStream, setStream;
+  u64 seed, step, stream, itemStream, setStream, orderSalt;
   u64 items, sets, setSize, column, width, rowStride, columnStride;
   u64 scramble, first, normal;
   double shift;
@@ -25,6 +25,21 @@ static __device__ unsigned mix32(unsigned x) {
 }
 
 static __device__ u64 draw(u64 seed, u64 i) { return mix64(seed + (i + 1) * GOLDEN); }
+
+// Place i of a keyed.Permutation of n, which is from 2 to 2^32.
+static __device__ u64 permuted(u64 i, u64 n, u64 seed) {
+  int width = 0;
+  while ((n - 1) >> width != 0) width++;
+  do {
+    for (int round = 0; round < 4; round++) {
+      const u64 key = draw(seed, round) | 1;
+      i = (i * key + (key >> 32)) & ((1ull << width) - 1);
+      i ^= i >> (width + 1) / 2;
+    }
+  } while (i >= n);
+  const u64 x = mix64(seed), rotation = (n * (x >> 32) + (n * (x & 0xffffffffull) >> 32)) >> 32;
+  return (i + rotation) % n;
+}
 
 // The centre of a cell of width 2^-52.
 static __device__ double centre(u64 cell) { return __longlong_as_double((long long)(0x3ffull << 52 | cell)) - (1 - 0x1p-53); }
@@ -57,7 +72,8 @@ extern "C" __global__ void __launch_bounds__(THREADS) kernel0(SobolArguments p) 
     if (p.setStream != 0) stream = draw(mix64(stream + GOLDEN), p.setStream + sample / p.setSize);
     const u64 hash = mix64(mix64(mix64(p.seed + GOLDEN) + p.step + GOLDEN) + stream + GOLDEN);
 
-    const unsigned index = unsigned(p.first + sample % p.setSize), j = unsigned(p.column + column);
+    const u64 row = p.orderSalt != 0 ? permuted(sample % p.setSize, p.setSize, hash + p.orderSalt) : sample % p.setSize;
+    const unsigned index = unsigned(p.first + row), j = unsigned(p.column + column);
     unsigned x = 0;
     for (unsigned k = 0, gray = index ^ index >> 1; gray != 0; k++, gray >>= 1)
       if (gray & 1) x ^= p.directions[k * p.width + column];

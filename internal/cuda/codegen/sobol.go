@@ -29,7 +29,7 @@ func SobolArguments(words []uint64, p *mirror.Points, out, directions uint64) (_
 	if p.Normal {
 		normal = 1
 	}
-	words = append(words, out, directions, p.Seed, p.Step, p.Stream, p.ItemStream, p.SetStream)
+	words = append(words, out, directions, p.Seed, p.Step, p.Stream, p.ItemStream, p.SetStream, p.OrderSalt)
 	for _, count := range [...]int{p.Items, p.Sets, p.SetSize, p.Column, p.Width, p.RowStride, p.ColumnStride, p.Scramble, int(p.First), normal} {
 		words = append(words, uint64(count))
 	}
