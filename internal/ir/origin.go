@@ -4,8 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"path"
-	"reflect"
 	"runtime"
+	"slices"
 	"strings"
 )
 
@@ -29,14 +29,18 @@ func (o *Origin) Derivative() *Origin {
 	return &Origin{Name: "the derivative of " + o.Name, callers: o.callers}
 }
 
-var module = strings.TrimSuffix(reflect.TypeFor[Origin]().PkgPath(), "internal/ir")
+// root is the module's folder, as the frames of a stack spell it.
+var root = func() string {
+	_, file, _, _ := runtime.Caller(0)
+	return strings.TrimSuffix(file, "internal/ir/origin.go")
+}()
 
-// libraries are the packages whose lines are of no use to the author of a model.
-var libraries = []string{
-	module + "graph.", module + "layers.", module + "distributions.", module + "flows.", module + "bayes.",
-	module + "internal/",
-	"gorgonia.org/", "runtime.", "slices.", "maps.", "iter.",
-}
+// The lines of these folders and packages are of no use to the author of a model. Ours go by file,
+// since a closure that is inlined takes the name of its caller's package.
+var (
+	folders  = []string{"graph/", "layers/", "distributions/", "flows/", "bayes/", "internal/"}
+	packages = []string{"gorgonia.org/", "runtime.", "slices.", "maps.", "iter."}
+)
 
 // String gives the name, with the innermost file and line outside this library.
 func (o *Origin) String() string {
@@ -55,12 +59,9 @@ func (o *Origin) String() string {
 }
 
 func inLibrary(frame runtime.Frame) bool {
-	for _, prefix := range libraries {
-		if strings.HasPrefix(frame.Function, prefix) {
-			return !strings.HasSuffix(frame.File, "_test.go")
-		}
-	}
-	return false
+	ours := slices.ContainsFunc(folders, func(folder string) bool { return strings.HasPrefix(frame.File, root+folder) })
+	theirs := slices.ContainsFunc(packages, func(prefix string) bool { return strings.HasPrefix(frame.Function, prefix) })
+	return (ours || theirs) && !strings.HasSuffix(frame.File, "_test.go")
 }
 
 // failure unwinds a constructor or a pass to the nearest Catch.
