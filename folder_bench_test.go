@@ -26,7 +26,7 @@ func BenchmarkFolder(b *testing.B) {
 	}
 	for b.Loop() {
 		began := time.Now()
-		result, err := quasigrad.Fit(b.Context(), models.VAE{Pixels: 784}.Loss, quasigrad.WithData(images.Binarized()), quasigrad.WithEpochs(5),
+		result, err := quasigrad.Fit(b.Context(), models.VAE{Pixels: 784}.Loss, quasigrad.WithData(images.Binarized()), quasigrad.WithEpochs(8),
 			quasigrad.WithEstimator(estimators.Pathwise{Sampler: samplers.Antithetic{}, Samples: 2}), quasigrad.WithFolder(b.TempDir()))
 		require.NoError(b, err)
 		total := time.Since(began)

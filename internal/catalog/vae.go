@@ -92,7 +92,7 @@ func (f *vaeFlags) prepare(ctx context.Context, choices Choices) (*Task, error) 
 	judge.model = model
 	task := &Task{
 		Model: model.Loss, Data: train.Binarized(),
-		Defaults: Choices{Sampler: "antithetic", Samples: 2, Epochs: 5, Batch: 128},
+		Defaults: Choices{Sampler: "antithetic", Samples: 2, Epochs: 8, Batch: 128},
 		Metrics:  judge.metrics, Pictures: judge.pictures, Generate: judge.generate,
 	}
 	if model.Gaussian {
