@@ -65,7 +65,7 @@ func TestMistakesAreRefusedBeforeAnyRun(t *testing.T) {
 		"either a Model or an Objective": {Candidates: []compare.Candidate{good}},
 		"no candidates":                  {Model: bowl},
 		"at least 2":                     {Model: bowl, Candidates: []compare.Candidate{good}, Seeds: 1},
-		"a name of its own":              {Model: bowl, Candidates: []compare.Candidate{good, good}},
+		"none may be given twice":        {Model: bowl, Candidates: []compare.Candidate{good, good}},
 		"odd: ":                          {Model: bowl, Candidates: []compare.Candidate{good, odd}},
 		"WithSteps has no effect":        {Model: bowl, Candidates: []compare.Candidate{good}, Options: []quasigrad.Option{quasigrad.WithSteps(1)}},
 	} {

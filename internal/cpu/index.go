@@ -19,7 +19,7 @@ func (s *index[T]) run(bases table[T]) error {
 	s.table, s.rows, s.indices = bases.slice(s.Table), bases.slice(s.Rows), bases.slice(s.Indices)
 	limit := T(len(s.table) / s.Width())
 	for _, i := range s.indices {
-		if !(i >= 0 && i < limit) || i != T(int(i)) {
+		if i < 0 || i >= limit || i != T(int(i)) { // the last also catches NaN
 			return s.BadIndex(float64(i))
 		}
 	}

@@ -78,7 +78,7 @@ func (c Chart) add(p *plot.Plot, i int, s Series) error {
 		if err != nil {
 			return err
 		}
-		band.Color, band.LineStyle.Width = color.NRGBA{colour.R, colour.G, colour.B, 50}, 0
+		band.Color, band.Width = color.NRGBA{colour.R, colour.G, colour.B, 50}, 0
 		p.Add(band)
 	}
 	line, dots, err := plotter.NewLinePoints(points)

@@ -36,10 +36,11 @@ func (f faulty) Start(p solvers.Problem) (solvers.Run, error) {
 func (f *faulty) Step(key samplers.Key) (solvers.Report, error) {
 	gradient, rate := f.Theta.Zeros(), 0.05
 	estimate, err := f.Source.Estimate(estimators.Request{Theta: f.Theta, Key: key, Gradient: gradient})
-	switch f.steps++; {
-	case f.fault == "repeatable":
+	f.steps++
+	switch f.fault {
+	case "repeatable":
 		rate += 1e-4 * float64(f.Threads)
-	case f.fault == "resumable":
+	case "resumable":
 		rate += 0.01 / float64(f.steps)
 	}
 	if f.fault != "careful" && (math.IsNaN(estimate.Loss*0) || !gradient.Finite()) {
