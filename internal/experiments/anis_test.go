@@ -26,14 +26,3 @@ func TestALowerCostMustExceedTheNoise(t *testing.T) {
 	require.True(t, lowerCost("", "", []float64{1, 2, 3}, []float64{2, 3.1, 4}).Held)
 	require.False(t, lowerCost("", "", []float64{1, 2, 3}, []float64{4, 1, 5}).Held)
 }
-
-func BenchmarkANISStudy(b *testing.B) {
-	for b.Loop() {
-		all, err := ANISStudy{}.Run(b.Context())
-		require.NoError(b, err)
-		fmt.Println("\n| model | method | cost ratio of each seed |")
-		for _, curves := range all {
-			fmt.Printf("| %s | %s | %.4f |\n", curves.Model, curves.Method, curves.Final())
-		}
-	}
-}
