@@ -91,8 +91,13 @@ func (s *settings) engine(function func(*graph.Builder) []*gorgonia.Node) (*engi
 // Start returns a new θ with the start values.
 func (o *Objective) Start() *vec.Vector { return o.start.Clone() }
 
-// Params returns a copy of θ, or of a gradient, by parameter.
-func (o *Objective) Params(theta *vec.Vector) Params { return o.engine.Named(theta) }
+// Params returns a copy of θ, or of a gradient, by parameter. It returns nil for a vector of another length.
+func (o *Objective) Params(theta *vec.Vector) Params {
+	if theta == nil || theta.Len() != o.start.Len() {
+		return nil
+	}
+	return o.engine.Named(theta)
+}
 
 // Traits implements [estimators.Objective].
 func (o *Objective) Traits() estimators.Traits { return o.engine.Traits() }

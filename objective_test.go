@@ -195,3 +195,10 @@ func TestTermsWeighLevelsAndPrefixesShareTheirWork(t *testing.T) {
 		}
 	}
 }
+
+func TestParamsNamesOnlyAVectorOfTheModelsLength(t *testing.T) {
+	objective := compile(t, func(b *graph.Builder) *gorgonia.Node { return graph.Sum(b.Param("w", nil, 2)) })
+	require.Equal(t, []float64{3, 4}, objective.Params(vec.Of([]float64{3, 4}))["w"].Data())
+	require.Nil(t, objective.Params(vec.Of([]float64{3})))
+	require.Nil(t, objective.Params(nil))
+}

@@ -85,6 +85,3 @@ func (p *Program) Run(inputs ...gorgonia.Value) ([]tensor.Tensor, error) {
 	}
 	return outputs, nil
 }
-
-// String lists the program's operations, before they are optimised.
-func (p *Program) String() string { return p.function.String() }

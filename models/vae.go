@@ -90,13 +90,8 @@ func (v VAE) logJoint(b *graph.Builder, x, z *gorgonia.Node) *gorgonia.Node {
 	return graph.Add(graph.Sum(v.pixels(b, z).LogProb(x), -1), graph.Sum(distributions.Normal{}.LogProb(z), -1))
 }
 
-// Encode returns the approximate posterior of each image's latent vector, before any flow.
-func (v VAE) Encode(b *graph.Builder, x *gorgonia.Node) distributions.Normal {
-	return v.posterior(b, x).base
-}
-
-// Decode returns each pixel's logit for latent vectors, or its mean if the pixels are Gaussian.
-func (v VAE) Decode(b *graph.Builder, z *gorgonia.Node) *gorgonia.Node {
+// decode returns each pixel's logit for latent vectors, or its mean if the pixels are Gaussian.
+func (v VAE) decode(b *graph.Builder, z *gorgonia.Node) *gorgonia.Node {
 	h, output := v.hidden(b, "decoder", z, v.Decoder, 400), layers.Dense{Name: "decoder.logits", Units: v.size()}
 	if v.MeanImage != nil {
 		start := make([]float64, len(v.MeanImage))
@@ -112,9 +107,9 @@ func (v VAE) Decode(b *graph.Builder, z *gorgonia.Node) *gorgonia.Node {
 
 func (v VAE) pixels(b *graph.Builder, z *gorgonia.Node) distributions.Distribution {
 	if v.Gaussian {
-		return distributions.Normal{Mean: v.Decode(b, z), LogScale: b.Param("decoder.logScale", graph.InitValues(-1.5))}
+		return distributions.Normal{Mean: v.decode(b, z), LogScale: b.Param("decoder.logScale", graph.InitValues(-1.5))}
 	}
-	return distributions.Bernoulli{Logits: v.Decode(b, z)}
+	return distributions.Bernoulli{Logits: v.decode(b, z)}
 }
 
 func (v VAE) size() int   { return cmp.Or(v.Pixels, 784) }

@@ -67,9 +67,9 @@ func (t TrainedVAE) Sample(ctx context.Context, sampler samplers.Sampler, n int)
 
 func (t TrainedVAE) meanImage(b *graph.Builder, z *gorgonia.Node) *gorgonia.Node {
 	if t.Model.Gaussian {
-		return t.Model.Decode(b, z)
+		return t.Model.decode(b, z)
 	}
-	return graph.Sigmoid(t.Model.Decode(b, z))
+	return graph.Sigmoid(t.Model.decode(b, z))
 }
 
 // plain is the model with the ordinary ELBO, whatever it was trained on.

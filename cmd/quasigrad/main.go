@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,9 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/quasigrad/quasigrad/internal/lanes"
+	"github.com/quasigrad/quasigrad/internal/simd"
 )
 
 // The exit statuses.
@@ -51,6 +55,12 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	root := &cobra.Command{
 		Use: "quasigrad", Short: "Optimise anything that is measured with noise",
 		SilenceErrors: true, SilenceUsage: true, CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			if cmd.Name() == "doctor" { // it reports these itself
+				return nil
+			}
+			return cmp.Or(simd.Err(), lanes.Err())
+		},
 	}
 	for _, command := range commands {
 		root.AddCommand(command())

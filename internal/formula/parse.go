@@ -72,9 +72,6 @@ func Parse(source string) (f *Formula, err error) {
 	return parsed, nil
 }
 
-// String is the formula as it was given.
-func (f *Formula) String() string { return f.source }
-
 type parser struct {
 	tokens []token
 	depth  int
