@@ -32,12 +32,12 @@ func neonFile() []byte {
 }
 
 func (g *neon) emit(format string, operands ...any) {
-	fmt.Fprintf(g, "\t"+format+"\n", operands...)
+	_, _ = fmt.Fprintf(g, "\t"+format+"\n", operands...)
 }
 
 // begin starts a routine, and loads the given fields into R19 and up.
 func (g *neon) begin(name string, fields ...string) {
-	fmt.Fprintf(g, "\n// func %s(t *block)\nTEXT ·%[1]s(SB), NOSPLIT, $0-8\n", name)
+	_, _ = fmt.Fprintf(g, "\n// func %s(t *block)\nTEXT ·%[1]s(SB), NOSPLIT, $0-8\n", name)
 	g.emit("MOVD t+0(FP), R0")
 	for i, name := range []string{"a", "b", "c", "count"} {
 		g.emit("MOVD block_%s(R0), R%d", name, 1+i)
