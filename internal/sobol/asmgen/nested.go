@@ -13,7 +13,7 @@ import (
 func nested() {
 	const bothHalves, everyByte = 1<<32 | 1, 0x0101010101010101
 	var (
-		laneNumbers = constant("laneNumbers", 1<<32|0, 3<<32|2, 5<<32|4, 7<<32|6)
+		laneNumbers = constant("laneNumbers", 1<<32, 3<<32|2, 5<<32|4, 7<<32|6)
 		lastBit     = constant("lastBit", bothHalves)
 		mixFirst    = constant("mixFirst", 0x85ebca6b*bothHalves)
 		mixSecond   = constant("mixSecond", 0xc2b2ae35*bothHalves)
