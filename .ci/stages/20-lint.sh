@@ -4,4 +4,7 @@ for module in $(git ls-files '*go.mod'); do
 	(cd "$(dirname "$module")" && go vet ./... && golangci-lint run ./...)
 done
 ruff check .
-git ls-files -z '*.py' | grep -zv '_test.py$' | xargs -0 -r mypy --strict --ignore-missing-imports
+# Scripts in different folders share names, so each folder is checked by itself.
+for folder in $(git ls-files '*.py' | xargs dirname | sort -u); do
+	mypy --strict --ignore-missing-imports "$folder"/*.py
+done

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-import mpmath as mp  # type: ignore
+import mpmath as mp
 
 DEGREE = 9
 OCTAVES = 16

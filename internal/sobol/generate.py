@@ -7,7 +7,7 @@ the odd initial numbers m_k < 2^k, each without its last bit, in k - 1 bits.
 from pathlib import Path
 
 import numpy as np
-import scipy  # type: ignore[import-untyped]
+import scipy
 
 
 def record(polynomial: int, initial: list[int]) -> bytes:
