@@ -1,4 +1,1 @@
-# These only have to compile, which is quicker without optimisation.
-for platform in darwin/arm64 windows/amd64; do
-	GOOS=${platform%/*} GOARCH=${platform#*/} go build -gcflags='all=-N -l' -o /dev/null ./cmd/quasigrad
-done
+go test -count=1 ./internal/project -run OtherSystems -other-systems
