@@ -1,7 +1,6 @@
 package experiments
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/quasigrad/quasigrad"
@@ -12,8 +11,8 @@ import (
 // ANISStudy repeats the two experiments of Akyıldız, Mariño and Míguez (2017, section 4), with one
 // row a step, and adds our extensions and the models' defaults.
 type ANISStudy struct {
-	Seeds int // 0 means 3; each has its own data
-	Steps int // of the runs with one row a step; 0 means 6,000
+	Seeds int // each has its own data
+	Steps int // of the runs with one row a step
 
 	FirstSeed uint64
 	Threads   int
@@ -70,10 +69,8 @@ func (s ANISStudy) Run(ctx context.Context) ([]CostCurves, error) { return s.run
 func (s ANISStudy) run(ctx context.Context, methods []anisMethod) ([]CostCurves, error) {
 	var all []CostCurves
 	for _, method := range methods {
-		if s.Log != nil {
-			s.Log("%s: %s", method.model, method.name)
-		}
-		curves := CostCurves{Model: method.model, Method: method.name, CostRatios: make([][]float64, cmp.Or(s.Seeds, 3))}
+		s.Log("%s: %s", method.model, method.name)
+		curves := CostCurves{Model: method.model, Method: method.name, CostRatios: make([][]float64, s.Seeds)}
 		if err := eachRun(s.Threads, len(curves.CostRatios), func(i int) error { return s.train(ctx, &curves, method, i) }); err != nil {
 			return nil, err
 		}
@@ -97,7 +94,7 @@ func (s ANISStudy) train(ctx context.Context, curves *CostCurves, method anisMet
 		return err
 	}
 	if method.solver != nil {
-		task.Solver, task.Steps = method.solver, cmp.Or(s.Steps, 6000)
+		task.Solver, task.Steps = method.solver, s.Steps
 	}
 	steps, err := traceFuncTask(ctx, task, task.Steps, func(metrics map[string]float64) {
 		curves.CostRatios[i] = append(curves.CostRatios[i], metrics["cost_ratio"])

@@ -67,9 +67,8 @@ func linearESError(es estimators.ES, dim, repeats int) (float64, error) {
 // CartPoleStudy compares ways to draw ES directions on the swing-up task, in place of the quadruped
 // of Rowland et al. (2018, section 5.1). All else is as the model's defaults have it.
 type CartPoleStudy struct {
-	Seeds   int // 0 means 5
-	Steps   int // 0 means 300
-	Threads int // 0 means every core
+	Seeds, Steps int
+	Threads      int // 0 means every core
 }
 
 // RewardCurves are the runs of one kind of directions at one m.
@@ -102,7 +101,7 @@ func (s CartPoleStudy) Run(ctx context.Context) ([]RewardCurves, error) {
 			{"hadamard", samplers.Hadamard{}}, {"halton", samplers.Halton{}},
 		} {
 			curves := RewardCurves{Directions: directions.name, Pairs: pairs}
-			for seed := range cmp.Or(s.Seeds, 5) {
+			for seed := range s.Seeds {
 				if err := s.train(ctx, &curves, directions.sampler, uint64(seed)); err != nil {
 					return nil, err
 				}
@@ -123,7 +122,7 @@ func (s CartPoleStudy) train(ctx context.Context, curves *RewardCurves, sampler 
 	es.Sampler, es.Samples = sampler, 2*curves.Pairs
 	var rewards []float64
 	var last map[string]float64
-	curves.Steps, err = traceFuncTask(ctx, task, cmp.Or(s.Steps, 300), func(metrics map[string]float64) {
+	curves.Steps, err = traceFuncTask(ctx, task, s.Steps, func(metrics map[string]float64) {
 		rewards, last = append(rewards, metrics["reward"]), metrics
 	}, quasigrad.WithEstimator(es), quasigrad.WithSolver(task.Solver), quasigrad.WithSeed(seed), quasigrad.WithThreads(s.Threads))
 	curves.Rewards = append(curves.Rewards, rewards)
